@@ -1,0 +1,58 @@
+"""Where the detected photons of a run of frames land."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsecorr_cli.simulation.parts import Arm
+from sparsecorr_cli.simulation.scene import Scene, arm_in_pixels
+from sparsecorr_cli.simulation.sinc import draw_sinc
+
+
+class Photons:
+    """The light of one arm."""
+
+    def __init__(self, scene: Scene, arm: Arm) -> None:
+        self._scene = scene
+        self._view = arm_in_pixels(scene, arm)
+        self._mirrored = arm == "momentum"
+
+    def draw(self, rng: np.random.Generator, time: NDArray[np.float64]) -> NDArray[np.intp]:
+        """One flat index into (frames, H, W) per photon; ``time`` spans -1/2 to 1/2 over a run."""
+        source, view = self._scene.source, self._view
+        if view.light == "dark":
+            return np.empty(0, np.intp)
+        mean = source.photons_per_frame / view.share_on_sensor * (1 + source.power_drift * time)
+        if source.pump_noise**2 > 1e-18:
+            mean *= rng.gamma(source.pump_noise**-2, source.pump_noise**2, time.size)
+
+        # Independent losses split Poisson pairs into two independent Poisson streams, whole
+        # pairs and lone photons, so no undetected photon is ever drawn.
+        paired = self._scene.camera.efficiency if view.light == "pairs" else 0.0
+        numbers = np.arange(time.size)
+        of_pairs = np.repeat(numbers, rng.poisson(mean * paired / 2))
+        of_lone = np.repeat(numbers, rng.poisson(mean * (1 - paired)))
+        pairs, total = of_pairs.size, of_pairs.size + of_lone.size
+
+        common = view.common_width[:, None] * rng.standard_normal((2, total))
+        half = self._peak(rng, total) / 2
+        partner = common[:, :pairs] - half[:, :pairs]
+        place = np.concatenate([common + half, -partner if self._mirrored else partner], axis=1)
+        frame = np.concatenate([of_pairs, of_lone, of_pairs])
+        place += view.centre[:, None]
+        if view.drift.any():
+            place += view.drift[:, None] * time[frame]
+
+        x, y = place
+        height, width = self._scene.height_px, self._scene.width_px
+        seen = (x >= 0) & (x < width) & (y >= 0) & (y < height)
+        row = frame[seen] * height + y[seen].astype(np.intp)
+        return np.asarray(row * width + x[seen].astype(np.intp))
+
+    def _peak(self, rng: np.random.Generator, count: int) -> NDArray[np.float64]:
+        """x1 - x2, or k1 + k2, of shape (2, count)."""
+        source, axes = self._scene.source, self._view.peak_axes
+        unit = draw_sinc(rng, count) if self._view.sinc else rng.standard_normal((2, count))
+        if source.halo_share:
+            unit *= np.where(rng.random(count) < source.halo_share, source.halo_factor, 1.0)
+        # Written out, since a matrix product would wake the BLAS threads for a 2×2.
+        return axes[:, :1] * unit[0] + axes[:, 1:] * unit[1]

@@ -1,0 +1,125 @@
+"""What each camera makes of detected photons. Events are flat indices into (frames, H, W)."""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsecorr_cli.simulation.parts import Emccd, Spad
+
+Events = NDArray[np.intp]
+Frames = NDArray[np.uint8] | NDArray[np.uint16]
+
+_FAINTEST_TRAIL = 1e-4
+_COSMIC_TRACK_PX = 6
+_COSMIC_ELECTRONS_PER_PX = 100
+
+
+@cache
+def _normal_quantiles() -> NDArray[np.float32]:
+    """Indexed by 16 random bits, these are normal out to 4.3 sigma, and several times cheaper."""
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri((np.arange(2**16) + 0.5) / 2**16), np.float32)
+
+
+def _uniform_events(rng: np.random.Generator, per_pixel: float, pixels: int) -> Events:
+    return rng.integers(pixels, size=rng.poisson(per_pixel * pixels), dtype=np.intp)
+
+
+class EmccdSensor:
+    def __init__(self, camera: Emccd, height: int, width: int) -> None:
+        self._camera, self._height, self._width = camera, height, width
+        # The half count turns the final truncation into rounding.
+        self._levels = _normal_quantiles() * np.float32(camera.read_noise_counts)
+        self._levels += np.float32(camera.bias_counts + 0.5)
+        self._pattern = None
+        if camera.fixed_pattern_counts:
+            defects = np.random.default_rng(camera.defect_seed)
+            pattern = defects.normal(0, camera.fixed_pattern_counts, (height, width))
+            self._pattern = pattern.astype(np.float32)
+
+    def expose(self, rng: np.random.Generator, photons: Events, count: int) -> Frames:
+        camera, size = self._camera, count * self._height * self._width
+        at = np.concatenate([photons, _uniform_events(rng, camera.clock_induced_charge, size)])
+        # Exponential gains of the n electrons in a pixel add up to the gamma law.
+        charge = rng.standard_exponential(at.size, np.float32) * np.float32(camera.gain_counts)
+
+        bits = rng.bit_generator.random_raw(-(-size // 4)).view(np.uint16)[:size]
+        image = self._levels.take(bits, mode="wrap")
+        self._deposit(image, at, charge)
+        if camera.cosmic_rays_per_frame:
+            self._deposit(image, *self._cosmic_rays(rng, count))
+        image = image.reshape(count, self._height, self._width)
+        if self._pattern is not None:
+            image += self._pattern
+        if camera.threshold_counts is not None:
+            return (image >= math.floor(camera.threshold_counts) + 1).view(np.uint8)
+        return np.clip(image, 0, camera.saturation_counts, out=image).astype(np.uint16)
+
+    def _deposit(self, image: NDArray[np.float32], at: Events, charge: NDArray[np.float32]) -> None:
+        smear = self._camera.smear
+        np.add.at(image, at, charge * np.float32(1 - smear))
+        if not smear:
+            return
+        along_rows = self._camera.smear_along == "rows"
+        stride, length = (1, self._width) if along_rows else (self._width, self._height)
+        room = length - 1 - at // stride % length
+        reach = min(length - 1, math.ceil(math.log(_FAINTEST_TRAIL, smear)))
+        for step in range(1, reach + 1):
+            inside = room >= step
+            share = np.float32((1 - smear) * smear**step)
+            np.add.at(image, at[inside] + step * stride, charge[inside] * share)
+
+    def _cosmic_rays(
+        self, rng: np.random.Generator, count: int
+    ) -> tuple[Events, NDArray[np.float32]]:
+        frame = _uniform_events(rng, self._camera.cosmic_rays_per_frame, count)[:, None]
+        angle = rng.uniform(0, 2 * math.pi, frame.shape)
+        steps = np.arange(_COSMIC_TRACK_PX)
+        x = rng.uniform(0, self._width, frame.shape) + steps * np.cos(angle)
+        y = rng.uniform(0, self._height, frame.shape) + steps * np.sin(angle)
+        inside = (x >= 0) & (x < self._width) & (y >= 0) & (y < self._height)
+        at = ((frame * self._height + y.astype(np.intp)) * self._width + x.astype(np.intp))[inside]
+        charge = rng.gamma(_COSMIC_ELECTRONS_PER_PX, self._camera.gain_counts, at.size)
+        return at, charge.astype(np.float32)
+
+
+class SpadSensor:
+    def __init__(self, camera: Spad, height: int, width: int) -> None:
+        self._camera, self._height, self._width = camera, height, width
+        defects = np.random.default_rng(camera.defect_seed)
+        self._hot = defects.choice(height * width, camera.hot_pixels, replace=False)
+
+    def expose(self, rng: np.random.Generator, photons: Events, count: int) -> Frames:
+        camera, pixels = self._camera, self._height * self._width
+        events = [photons, _uniform_events(rng, camera.dark_counts, count * pixels)]
+        if camera.hot_pixels:
+            hot = _uniform_events(rng, camera.hot_pixel_counts, count * camera.hot_pixels)
+            events.append(hot // camera.hot_pixels * pixels + self._hot[hot % camera.hot_pixels])
+        at = np.concatenate(events)
+        if camera.crosstalk:
+            at.sort()
+            # A pixel whose counter is full has no further avalanche to pass on.
+            counted = np.ones(at.size, bool)
+            counted[camera.max_count :] = at[camera.max_count :] != at[: -camera.max_count]
+            at = np.concatenate([at, *self._crosstalk(rng, at[counted])])
+
+        image = np.zeros(count * pixels, np.uint8)
+        if camera.max_count == 1:
+            image[at] = 1
+        else:
+            lit, counts = np.unique(at, return_counts=True)
+            image[lit] = np.minimum(counts, camera.max_count)
+        return image.reshape(count, self._height, self._width)
+
+    def _crosstalk(self, rng: np.random.Generator, avalanches: Events) -> list[Events]:
+        fired = []
+        for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)):
+            chance = self._camera.crosstalk * (self._camera.diagonal_ratio if dx and dy else 1)
+            at = rng.choice(avalanches, rng.binomial(avalanches.size, chance), replace=False)
+            x, y = at % self._width + dx, at // self._width % self._height + dy
+            inside = (x >= 0) & (x < self._width) & (y >= 0) & (y < self._height)
+            fired.append(at[inside] + dy * self._width + dx)
+        return fired
