@@ -1,0 +1,98 @@
+"""Reads a config file and its overrides into a `Config`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from sparsecorr_cli.config.decode import read_text
+from sparsecorr_cli.config.overrides import apply_overrides
+from sparsecorr_cli.config.parse import parse_yaml
+from sparsecorr_cli.config.schema import ARM_NAMES, NO_ARM, Config, Pixel, Reader, Roi
+from sparsecorr_cli.config.tree import Node, Origin, Problem, UnreadableError, config_error
+from sparsecorr_cli.config.validate import Validation
+
+
+def load_config(
+    path: str | Path, *, overrides: Sequence[str] = (), output: Path | None = None
+) -> Config:
+    """Read and check a config, without looking at the frames.
+
+    `overrides` are "key.path=value" strings, and `output` replaces the output folder. Relative
+    paths start at the file's folder, or for those two at the working directory; all come back
+    absolute. Raises one `ConfigError` that lists every problem with its file and line.
+    """
+    problems: list[Problem] = []
+    try:
+        root = _read_tree(Path(path), problems)
+    except UnreadableError as error:
+        raise config_error([*problems, error.problem]) from None
+    root = apply_overrides(root, overrides, problems)
+    if output is not None and isinstance(root.value, dict):
+        # The file's own value is not needed, so a variable missing from it does not matter.
+        root = Node({key: node for key, node in root.value.items() if key != "output"}, root.origin)
+
+    validation = Validation(root, Config, problems)
+    if output is not None:
+        validation.data["output"] = _with_home(Path(output))
+    _check_across_sections(validation)
+    config = validation.build(Config)
+    if config is None or problems:
+        raise config_error(problems)
+    return config
+
+
+def load_reader(settings: Sequence[str]) -> Reader:
+    """Reader options from "name=value" strings, each with or without a "reader." prefix."""
+    problems: list[Problem] = []
+    bare = [setting.strip().removeprefix("reader.") for setting in settings]
+    root = apply_overrides(Node({}, Origin("--set", Path.cwd())), bare, problems)
+    reader = Validation(root, Reader, problems).build(Reader)
+    if reader is None or problems:
+        raise config_error(problems)
+    return reader
+
+
+def _read_tree(path: Path, problems: list[Problem]) -> Node:
+    source = Origin(str(path), Path())
+    text = read_text(path, source)
+    # Resolved, so that '..' in the file means the same however the file was reached.
+    origin = replace(source, folder=path.absolute().parent.resolve(), line=1)
+    root = parse_yaml(text, origin, problems)
+    if root.value == "":
+        root = Node({}, origin)
+    if not isinstance(root.value, dict):
+        raise UnreadableError(
+            root.origin, "a config is made of 'key: value' lines, with a space after each colon"
+        )
+    return Node({"output": Node("results", origin)} | root.value, root.origin)
+
+
+def _with_home(path: Path) -> Path:
+    """Shells leave the ~ of --output=~/results alone."""
+    try:
+        return path.expanduser().absolute()
+    except RuntimeError:
+        return path.absolute()
+
+
+def _check_across_sections(validation: Validation) -> None:
+    """Pydantic would make these checks only once every key is right, so in a second round."""
+    arms = {name: arm for name in ARM_NAMES if (arm := validation.data.get(name)) is not None}
+    if not arms and not any((name,) in validation.reported for name in ARM_NAMES):
+        validation.report((), NO_ARM)
+    if not arms:
+        validation.reported.add(())
+    for name, arm in arms.items():
+        try:
+            pixel = Pixel.model_validate(validation.data.get("report", {}).get("reference_pixel"))
+            roi = Roi.model_validate(arm.get("roi"))
+        except ValidationError:
+            continue  # absent, or reported with the other keys
+        if pixel.x >= roi.width or pixel.y >= roi.height:
+            validation.report(
+                ("report", "reference_pixel"),
+                f"lies outside {name}.roi, which is {roi.width} wide and {roi.height} high; "
+                "count from 0 at the corner of the ROI",
+            )

@@ -1,0 +1,251 @@
+"""Every key of a config, with its type, range and default. docs/config.md describes them."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from sparsecorr_cli.config import fields
+from sparsecorr_cli.config.fields import (
+    AUTO,
+    BOOLEAN,
+    NONE,
+    PIXELS,
+    SWITCH,
+    field,
+    length,
+    named,
+    number,
+    whole,
+    word,
+)
+
+ARM_NAMES = ("position", "momentum")
+NO_ARM = "there is no arm; add a 'position' section, a 'momentum' section, or both"
+
+Auto = Literal["auto"]
+Format = Literal[
+    "spc3", "sif", "spool", "asc", "fits", "tiff", "spe", "mat", "npy", "npz", "hdf5", "raw",
+    "spad512", "swissspad2",
+]  # fmt: skip
+
+_Switch = Annotated[Auto | None, field(words=SWITCH)]
+_Flag = Annotated[bool, field(words=BOOLEAN)]
+_Offset = Annotated[int, whole(0, units=PIXELS)]
+_Side = Annotated[int, whole(1, units=PIXELS)]
+_OptionalSide = Annotated[int | None, whole(1, units=PIXELS, words=NONE)]
+_Ordinal = Annotated[int | None, whole(1, words=NONE)]
+_Bytes = Annotated[int | None, whole(0, words=NONE)]
+_Source = Annotated[str, field("a file, folder or glob", fields.path_text, words={})]
+_Magnification = Annotated[
+    float,
+    number("a number from 0.001 to 1000", lambda m: 1e-3 <= m <= 1e3, units={"x": "1"}),
+]
+
+
+class Section(BaseModel):
+    # Building validators on first use keeps the import quick.
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
+    )
+
+
+class Pixel(Section):
+    """Zero-based column and row."""
+
+    x: _Offset
+    y: _Offset
+
+
+class Roi(Section):
+    """The part of each frame that is analysed; x and y are its zero-based corner."""
+
+    x: _Offset
+    y: _Offset
+    width: _Side
+    height: _Side
+
+
+class Reader(Section):
+    """What a file cannot say about itself."""
+
+    format: Annotated[Format | None, field(words={**named(*get_args(Format)), **NONE})] = None
+    dataset: Annotated[str | None, field("a name", str.strip, words={"none": None})] = None
+    counter: _Ordinal = None
+    region: _Ordinal = None
+    channel: _Ordinal = None
+    bit_order: Annotated[
+        Literal["msb", "lsb"] | None, field(words={**named("msb", "lsb"), **NONE})
+    ] = None
+    axis_order: Annotated[
+        str | None, field("the letters n, y and x in any order", fields.axis_order, words=NONE)
+    ] = None
+    height: _OptionalSide = None
+    width: _OptionalSide = None
+    dtype: Annotated[
+        str | None,
+        field("a type such as uint8, uint16, float32 or >u2", fields.dtype, words=NONE),
+    ] = None
+    offset_bytes: _Bytes = None
+    frame_gap_bytes: _Bytes = None
+    decimal: Annotated[
+        Literal["point", "comma"] | None, field(words={**named("point", "comma"), **NONE})
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        """The options that are set, as keywords for `open_frames`."""
+        return self.model_dump(exclude_none=True)
+
+
+class Camera(Section):
+    type: Annotated[Literal["emccd", "spad"], field(words=named("emccd", "spad"))]
+    pixel_pitch_um: Annotated[float, length("um", 0.1, 10_000)]
+    threshold: Annotated[
+        Auto | float | None,
+        number("counts, at least 0", lambda t: t >= 0, units={"counts": "1"}, words=SWITCH),
+    ] = None
+    smear: Annotated[
+        Literal["auto", "rows", "columns"] | None,
+        field(words={**SWITCH, **named("rows", "columns")}),
+    ] = "auto"
+    crosstalk: _Switch = "auto"
+    bad_pixels: Annotated[Auto | Path | None, field("a mask file", fields.path, words=SWITCH)] = (
+        "auto"
+    )
+    reject_frames: _Switch = "auto"
+
+
+class Arm(Section):
+    """The frames of one optical configuration. Paths are absolute, and may be globs."""
+
+    frames: Annotated[tuple[_Source, ...], BeforeValidator(fields.listed)]
+    magnification: _Magnification
+    dark: Annotated[tuple[_Source, ...] | None, BeforeValidator(fields.listed_or_none)] = None
+    roi: Roi | None = None
+    max_frames: Annotated[int | None, whole(2, words=NONE)] = None
+    reader: Reader = Field(default_factory=Reader)
+
+
+class PositionArm(Arm):
+    """The crystal imaged onto the camera."""
+
+
+class MomentumArm(Arm):
+    """The crystal's Fourier plane on the camera; `magnification` is that of any relay."""
+
+    magnification: _Magnification = 1.0
+    focal_length_mm: Annotated[float, length("mm", 1, 100_000)]
+
+
+class Covariance(Section):
+    accidentals: Annotated[
+        Literal["mean", "next-frame"], field(words=named("mean", "next-frame"))
+    ] = "mean"
+    band_px: Annotated[Auto | int | None, whole(4, units=PIXELS, words={**AUTO, **NONE})] = "auto"
+
+
+class Regularize(Section):
+    lambda_: Annotated[
+        Auto | float, number("a number of at least 0", lambda v: v >= 0, words=AUTO)
+    ] = Field(default="auto", validation_alias="lambda", serialization_alias="lambda")
+    shift: _Flag = True
+    fidelity: Annotated[
+        Literal["mse", "squared", "frobenius"], field(words=named("mse", "squared", "frobenius"))
+    ] = "mse"
+    solver: Annotated[Literal["exact", "gradient"], field(words=named("exact", "gradient"))] = (
+        "exact"
+    )
+    learning_rate: Annotated[
+        float, number("a number above 0 and at most 1", lambda rate: 0 < rate <= 1)
+    ] = 10**-1.43
+    max_iterations: Annotated[int, whole(1)] = 10_000
+
+
+class Project(Section):
+    window_px: Annotated[Auto | int, whole(3, units=PIXELS, words=AUTO)] = "auto"
+
+
+class Witness(Section):
+    confidence: Annotated[
+        float,
+        number(
+            "a probability of at least 0.5 and below 1, such as 0.99 or 99%",
+            lambda p: 0.5 <= p < 1,
+            units={"%": "0.01"},
+        ),
+    ] = 0.99
+    pixel_limit: _Switch = "auto"
+    tails: _Switch = "auto"
+    edges: _Switch = "auto"
+    ellipse: _Switch = "auto"
+
+
+class Compute(Section):
+    threads: Annotated[Auto | int, whole(1, 4096, words=AUTO)] = "auto"
+    scheduler: Annotated[
+        str | None, field("an address such as tcp://host:8786", fields.address, words=NONE)
+    ] = None
+    memory_gb: Annotated[
+        Auto | float,
+        number(
+            "gigabytes, above 0",
+            lambda size: size > 0,
+            units={"mb": "0.001", "gb": "1", "tb": "1000"},
+            words=AUTO,
+        ),
+    ] = "auto"
+
+
+def _auto_or_pixel(value: object) -> object:
+    # Choosing the branch here keeps the names of the union's members out of error locations.
+    return "auto" if word(value) in AUTO else Pixel.model_validate(value)
+
+
+class Report(Section):
+    enabled: _Flag = True
+    reference_pixel: Annotated[Auto | Pixel, BeforeValidator(_auto_or_pixel)] = "auto"
+    eigenvectors: Annotated[int, whole(0, 8)] = 2
+
+
+class Config(Section):
+    """The settings of one run."""
+
+    output: Annotated[Path, field("a folder", fields.path, words={})] = Field(
+        default=Path("results"), validate_default=True
+    )
+    wavelength_nm: Annotated[float, length("nm", 100, 20_000)]
+    camera: Camera
+    position: PositionArm | None = None
+    momentum: MomentumArm | None = None
+    covariance: Covariance = Field(default_factory=Covariance)
+    regularize: Regularize = Field(default_factory=Regularize, validate_default=True)
+    project: Project = Field(default_factory=Project)
+    witness: Witness = Field(default_factory=Witness)
+    compute: Compute = Field(default_factory=Compute)
+    report: Report = Field(default_factory=Report)
+
+    @property
+    def arms(self) -> dict[str, Arm]:
+        """The arms that are present, position first."""
+        return {name: arm for name in ARM_NAMES if (arm := getattr(self, name)) is not None}
+
+    @field_validator("regularize")
+    @classmethod
+    def _shift_by_camera(cls, regularize: Regularize, info: ValidationInfo) -> Regularize:
+        if "shift" in regularize.model_fields_set or "camera" not in info.data:
+            return regularize
+        return regularize.model_copy(update={"shift": info.data["camera"].type == "emccd"})
+
+    @model_validator(mode="after")
+    def _has_an_arm(self) -> Self:
+        if not self.arms:
+            raise ValueError(NO_ARM)
+        return self
