@@ -5,6 +5,7 @@ any halo or tails. That is more than the uncertainty principle allows for such b
 scenes test how well the two peaks are measured, and no bound drawn from the beams holds for them.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -19,15 +20,16 @@ def _emccd(*, smear: float = 0.0, optics: Optics = _EMCCD_OPTICS, **source: Any)
     return Scene(light, optics, Emccd(smear=smear), 48, 48)
 
 
-def _spad(**source: Any) -> Scene:
-    light = Source.from_pixels(_SPAD_OPTICS, photons_per_frame=8, **source)
-    return Scene(light, _SPAD_OPTICS, Spad(crosstalk=0.01, hot_pixels=10), 32, 64)
+def _spad(*, optics: Optics = _SPAD_OPTICS, **source: Any) -> Scene:
+    light = Source.from_pixels(optics, photons_per_frame=8, **source)
+    return Scene(light, optics, Spad(crosstalk=0.01, hot_pixels=10), 32, 64)
 
 
-def _separable() -> Scene:
-    """The steady scene's very frames, through a lens so short that Δx·Δk = 1."""
-    focal_length_mm = _EMCCD_OPTICS.focal_length_mm * truth(_emccd()).epr_product
-    return _emccd(optics=replace(_EMCCD_OPTICS, focal_length_mm=focal_length_mm))
+def _separable(build: Callable[..., Scene], **settings: Any) -> Scene:
+    """The same frames, through a lens so short that the true Δx·Δk is 1."""
+    scene = build(**settings)
+    focal_length_mm = scene.optics.focal_length_mm * truth(scene).epr_product
+    return build(optics=replace(scene.optics, focal_length_mm=focal_length_mm), **settings)
 
 
 SCENES: dict[str, Scene] = {
@@ -52,7 +54,7 @@ SCENES: dict[str, Scene] = {
 NULL_SCENES: dict[str, Scene] = {
     "dark": _emccd(position_light="dark", momentum_light="dark"),
     "classical": _emccd(position_light="classical", momentum_light="classical", pump_noise=0.3),
-    "crosstalk-only": _spad(position_light="classical"),
-    "smear-only": _emccd(smear=0.1, position_light="classical"),
-    "separable": _separable(),
+    "crosstalk-only": _separable(_spad, position_light="classical"),
+    "smear-only": _separable(_emccd, smear=0.1, position_light="classical"),
+    "separable": _separable(_emccd),
 }

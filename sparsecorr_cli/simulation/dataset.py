@@ -85,7 +85,8 @@ def write_dataset(
                 for number, start in enumerate(starts):
                     length = int(min(frames_per_file, count - start))
                     path = staging / arm / f"simulated_{number:0{digits}}{suffix}"
-                    write(path, islice(images, length), (length, *sample.shape[1:]), sample.dtype)
+                    shape = (length, int(scene.height_px), int(scene.width_px))
+                    write(path, islice(images, length), shape, sample.dtype)
                     if progress:
                         progress(length)
             config = _CONFIG.format(known=known, optics=scene.optics, camera=camera)

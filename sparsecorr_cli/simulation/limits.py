@@ -3,13 +3,16 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import Any
 
 from sparsecorr_cli.errors import ConfigError
 
 
 def check_range(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:
     """Require a finite number from ``low`` to ``high``, both included."""
-    if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+    # Compared as it is, since a whole number may be too large for a float.
+    number: Any = value
+    if not (isinstance(value, Real) and low <= number <= high and abs(number) != math.inf):
         span = f" from {low:.10g} to {high:.10g}" if high < math.inf else f" of {low:g} or more"
         raise ConfigError(
             f"{name} is {value!r}; give a finite number{span if low > -math.inf else ''}."

@@ -55,4 +55,4 @@ class Photons:
         if source.halo_share:
             unit *= np.where(rng.random(count) < source.halo_share, source.halo_factor, 1.0)
         # Written out, since a matrix product would wake the BLAS threads for a 2×2.
-        return axes[:, :1] * unit[0] + axes[:, 1:] * unit[1]
+        return np.asarray(axes[:, :1] * unit[0] + axes[:, 1:] * unit[1])

@@ -65,9 +65,9 @@ def arm_in_pixels(scene: Scene, arm: Arm) -> ArmInPixels:
     # A photon lies half the peak's coordinate away from the pair's common one.
     with_halo = 1 + source.halo_share * (source.halo_factor**2 - 1)
     common_variance = beam**2 - with_halo * (axes**2).sum(axis=1) / 4
-    if (common_variance < 0).any():
+    if (common_variance <= 0).any():
         raise ConfigError(
-            f"The {arm} peak, with any halo, is more than twice as wide as the beam, which no "
+            f"The {arm} peak, with any halo, is at least twice as wide as the beam, which no "
             "pair of photons can be. Narrow the peak or widen the beam."
         )
 
