@@ -54,6 +54,8 @@ def measured_product(folder, file_format, config):
         matrix = np.cov(images.sum(axis=1, dtype=float).T) - np.diag(own_noise)
         matrix = matrix if arm == "position" else matrix[::-1]
         steps = np.arange(-12, 13)
+        if arm == "position":
+            steps = steps[steps != 0]  # it has lost the pairs that share a pixel
         profile = [np.trace(matrix, step) for step in steps]
         widths.append(fit_width(steps, np.array(profile) / max(profile)))
     pitch = config["camera"]["pixel_pitch_um"]
@@ -83,7 +85,7 @@ def test_default_frames_show_their_truth_through_their_config(tmp_path):
     # A pure double Gaussian has Δx·Δk = the peak's width over that of x1 + x2.
     assert 1 <= known["epr_product"] / (1.5 / math.sqrt(400 - 1.5**2)) < 1.05
     measured = measured_product(tmp_path, "npy", yaml.safe_load(text))
-    assert measured == pytest.approx(known["epr_product"], rel=0.2)
+    assert measured == pytest.approx(known["epr_product"], rel=0.15)
 
 
 def test_options_reach_the_scene(tmp_path):
@@ -179,4 +181,4 @@ def test_sample_data_is_small_and_fits_the_demo_config():
     known = json.loads((folder / "truth.json").read_text())
     for arm in ("position", "momentum"):
         assert (ROOT / "configs" / config[arm]["frames"]).samefile(folder / arm)
-    assert measured_product(folder, "npz", config) == pytest.approx(known["epr_product"], rel=0.15)
+    assert measured_product(folder, "npz", config) == pytest.approx(known["epr_product"], rel=0.08)
