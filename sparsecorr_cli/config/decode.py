@@ -15,8 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _INVISIBLE = re.compile("[\ufeff\u200b\u202a\u202c]")  # left by joining files and by copying paths
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
@@ -38,8 +38,6 @@ def read_text(path: Path, origin: Origin) -> str:
         raise UnreadableError(origin, f"too large for a config (limit 1 MiB); {remedy}")
 
     text = _decode(data)
-    if text is None:
-        raise UnreadableError(origin, "not a text file in a known encoding; save it as UTF-8")
     text = re.sub("\r{1,2}\n|[\r\x85\u2028\u2029]", "\n", text.rstrip("\x1a"))
     text = _INVISIBLE.sub("", text).replace("\f", "")
     if control := _CONTROL.search(text):
@@ -50,17 +48,14 @@ def read_text(path: Path, origin: Origin) -> str:
     return text
 
 
-def _decode(data: bytes) -> str | None:
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings:
-        head = data[:64]
-        if head.count(0) * 4 > len(head):  # ASCII keys in UTF-16 without a mark
-            encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-        else:
-            encodings = ["utf-8", "cp1252"]
-    for encoding in encodings:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+def _decode(data: bytes) -> str:
+    """What cannot be decoded becomes U+FFFD, which does no harm in a comment."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    head = data[:64]
+    if head.count(0) * 4 > len(head):  # ASCII keys in UTF-16 without a mark
+        little = head[1::2].count(0) > head[::2].count(0)
+        return data.decode("utf-16-le" if little else "utf-16-be", "replace")
+    # Byte by byte, because a file that went through two editors can hold both encodings.
+    return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)

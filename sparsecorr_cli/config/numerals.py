@@ -8,7 +8,7 @@ from decimal import Decimal, DecimalException
 from sparsecorr_cli.config.tree import shown
 
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
-_SIGNS = str.maketrans("−–‐×·’", "---**'")
+_SIGNS = str.maketrans("−–‐×·’", "---x*'")
 _DIGITS = r"[0-9.,][0-9.,_' ]*+"
 _NUMBER = re.compile(
     rf"(?P<sign>[+-]?)(?:"

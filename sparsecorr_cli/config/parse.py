@@ -61,11 +61,11 @@ class _Builder:
         while not self.scanner.check_event(yaml.StreamEndEvent):
             if self.scanner.check_event(yaml.NodeEvent):
                 node = self.node(depth=0, path="")
-                if node.value and root.value:
+                if node.value != "" and root.value != "":
                     raise UnreadableError(
                         node.origin, "a second document starts here; remove the '---' above it"
                     )
-                root = node if node.value else root
+                root = node if node.value != "" else root
             else:
                 self.scanner.take()
         return root
@@ -88,6 +88,8 @@ class _Builder:
                 raise UnreadableError(
                     origin, f"value too long (limit {MAX_VALUE_CHARS} characters)"
                 )
+            if "\ufffd" in event.value:
+                raise UnreadableError(origin, "has a letter in an unknown encoding; save as UTF-8")
             node = Node(event.value if event.style else unquote(event.value), origin)
         elif isinstance(event, yaml.SequenceStartEvent):
             items = []

@@ -12,7 +12,7 @@ _ESCAPED = re.compile(
 )
 _QUOTED = re.compile(r'"([^"\n]*)"')
 _NAME = re.compile(r"[*&]([\w-]+)(?=[\s,\]}\0])")
-_BRACKETED_NAME = re.compile(r"""\[[^\[\]\n"',]*\][ ]*[^\s#]""")
+_BRACKETED_NAME = re.compile(r"""\[[^\[\]\n"',]*\][ ]*[^\s#\0]""")
 _BIG_ENDIAN = re.compile(r">[a-zA-Z]")
 BLANKS = " \t\u00a0\u202f\u3000"
 
