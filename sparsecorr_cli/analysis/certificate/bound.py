@@ -1,0 +1,245 @@
+"""From the two arms' blocks to a certificate, or to the reason why there is none."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsecorr_cli.analysis.arrays import Array
+from sparsecorr_cli.analysis.certificate.artefacts import Artefacts, measure_artefacts
+from sparsecorr_cli.analysis.certificate.entropy import Mixture, describe, upper_entropies
+from sparsecorr_cli.analysis.certificate.evidence import ArmRecord, Evidence
+from sparsecorr_cli.analysis.certificate.patch import cut_patch
+from sparsecorr_cli.analysis.certificate.peak import Peak, find_peak, matched
+from sparsecorr_cli.analysis.certificate.result import Certificate, Treatments
+
+ARMS = ("position", "momentum")
+FEWEST_FRAMES = 100
+SMALLEST_SIDE_PX = 8
+# A Gaussian of 1/√6 pixel: the blur of two pixels' own widths.
+PIXEL_LIMIT_NATS = 0.5 * math.log(2 * math.pi * math.e / 6)
+_OFF_AXIS_SIGNIFICANCE = 3.0
+_LINE_SIGNIFICANCE = 4.5
+
+
+class _DeclinedError(Exception):
+    """The data support no certificate; the message says why."""
+
+
+@dataclass(frozen=True)
+class _Arm:
+    record: ArmRecord
+    frames: int
+    evidence: Evidence
+
+
+def certify(
+    position: ArmRecord, momentum: ArmRecord, *, um_per_px: float, per_um_per_px: float,
+    confidence: float = 0.99, treatments: Treatments | None = None,
+    frames: tuple[int, int] | None = None, error_share: float = 1.0, per_axis: bool = True,
+) -> Certificate:  # fmt: skip
+    """Bound ebits = Σ over both axes of log₂(2π) - h(x₁-x₂) - h(k₁+k₂) from below.
+
+    A pixel is ``um_per_px`` at the crystal in the position arm, and ``per_um_per_px`` of
+    transverse wavenumber in the momentum arm. ``frames`` limits each arm to a checkpoint or a
+    look, and ``error_share`` is the part of 1 - ``confidence`` that this look may spend.
+    """
+    treatments = treatments or Treatments()
+    blank = Certificate(confidence, treatments.assumptions)
+    level = 1 - (1 - confidence) * error_share
+    try:
+        arms = _arms(position, momentum, frames or (position.seen, momentum.seen))
+        peaks = _peaks(arms, treatments, blank)
+        mixtures = [
+            describe(peak, free_centre=arm == "momentum", tails=treatments.tails,
+                     ellipse=treatments.ellipse)
+            for arm, peak in zip(ARMS, peaks, strict=True)
+        ]  # fmt: skip
+        both = upper_entropies(mixtures, (1, 1), level, tails=treatments.tails)
+        if both is None:
+            raise _DeclinedError(
+                "Both peaks are there, but too faint, or too like the broad background, for their "
+                "widths to be bounded. Record more frames."
+            )
+    except _DeclinedError as declined:
+        return replace(blank, reason=str(declined))
+
+    def ebits(nats: Array | None, axes: list[int]) -> float | None:
+        if nats is None:
+            return None
+        floored = np.maximum(nats, PIXEL_LIMIT_NATS) if treatments.pixel_limit else nats
+        per_axis_nats = math.log(2 * math.pi / (um_per_px * per_um_per_px))
+        return float(len(axes) * per_axis_nats - floored[:, axes].sum()) / math.log(2)
+
+    along_y, along_x = (
+        upper_entropies(mixtures, axes, level, tails=treatments.tails) if per_axis else None
+        for axes in ((1, 0), (0, 1))
+    )
+    _describe_shapes(blank, mixtures, treatments)
+    found = replace(
+        blank, ebits=ebits(both, [0, 1]), ebits_y=ebits(along_y, [0]), ebits_x=ebits(along_x, [1])
+    )
+    if found.entangled:
+        return found
+    return replace(
+        found,
+        reason=f"The peaks are too wide: the EPR product may be as high as {found.epr_product:.3g}, "
+        "and entanglement needs less than 0.5. More frames tighten the bound.",
+    )
+
+
+def _arms(position: ArmRecord, momentum: ArmRecord, frames: tuple[int, int]) -> list[_Arm]:
+    arms = []
+    for name, record, seen in zip(ARMS, (position, momentum), frames, strict=True):
+        height, width = record.good.shape
+        if min(height, width) < SMALLEST_SIDE_PX:
+            raise _DeclinedError(
+                f"The {name} frames are {height}x{width} pixels, too small to tell a correlation "
+                f"peak from its background; each side needs at least {SMALLEST_SIDE_PX}."
+            )
+        kept = sum(block.count for block in record.blocks if block.stop <= seen)
+        if kept < FEWEST_FRAMES:
+            raise _DeclinedError(
+                f"The {name} arm has {kept} frames, too few to measure a correlation peak and its "
+                f"error. Record at least {FEWEST_FRAMES}; most experiments need thousands."
+            )
+        if not record.variance[record.good].any():
+            raise _DeclinedError(f"The {name} frames never change, so nothing is correlated.")
+        evidence = record.evidence(record.layout.kind, seen)
+        assert evidence is not None
+        arms.append(_Arm(record, seen, evidence))
+    return arms
+
+
+def _peaks(arms: list[_Arm], treatments: Treatments, notes: Certificate) -> list[Peak]:
+    position, momentum = arms
+    reference = momentum.record.evidence("minus", momentum.frames)
+    assert reference is not None
+    artefacts = measure_artefacts(
+        reference, reference_activity=momentum.record.activity, activity=position.record.activity,
+        smear=treatments.smear, crosstalk=treatments.crosstalk, is_spad=treatments.is_spad,
+    )  # fmt: skip
+    options = {"edges": treatments.edges, "ellipse": treatments.ellipse}
+    near = find_peak(position.evidence, artefacts=artefacts, **options)
+    if near and treatments.smear == "auto":
+        with_lines = _own_smear(near, artefacts)
+        if with_lines is not artefacts:
+            artefacts = with_lines
+            near = find_peak(position.evidence, artefacts=artefacts, **options)
+    far = find_peak(momentum.evidence, artefacts=None, **options)
+    notes.treatments.update(_describe_artefacts(artefacts, treatments))
+
+    missing = [name for name, peak in zip(ARMS, (near, far), strict=True) if not (peak and peak.real)]
+    if near is None or far is None or missing:
+        notes.warnings.extend(_misplaced_peaks(position, reference, missing))
+        where = "either arm" if len(missing) == 2 else f"the {missing[0]} arm"
+        raise _DeclinedError(
+            f"No significant correlation peak in {where}: the frames hold no photon pairs, or too "
+            "few. Check the alignment and the light level, or record more frames."
+        )
+    off_axis = cut_patch(
+        position.evidence, near.centre, near.radius_px, artefacts=artefacts, off_axis=True
+    )
+    if off_axis is None or matched(off_axis, near.core) @ off_axis.data < _OFF_AXIS_SIGNIFICANCE:
+        raise _DeclinedError(
+            "The position peak shows only along a pixel's own row or column, where smear and "
+            "crosstalk lie too. Magnify the image so that the peak spans more pixels, or record "
+            "more frames."
+        )
+    for name, peak, arm in zip(ARMS, (near, far), arms, strict=True):
+        _check_room(name, peak, arm)
+    return [near, far]
+
+
+def _own_smear(peak: Peak, artefacts: Artefacts) -> Artefacts:
+    """Smear that stands out of the position arm itself, which a dim momentum arm can miss."""
+    patch = peak.patch.with_nuisance(matched(peak.patch, peak.core)[:, None])
+    beyond = np.maximum(np.abs(patch.dy), np.abs(patch.dx)) > 3 * peak.core.widest_px + 1
+    for name, line in ("smear_rows", patch.dy == 0), ("smear_columns", patch.dx == 0):
+        probe = patch.clear((line & beyond) / (1.0 + np.abs(patch.dy + patch.dx)))
+        error = np.linalg.norm(probe) * np.sqrt(max(patch.variance_along(probe), 1))
+        if probe @ patch.data > _LINE_SIGNIFICANCE * error > 0:
+            artefacts = replace(artefacts, **{name: True})  # type: ignore[arg-type]
+    return artefacts
+
+
+def _check_room(name: str, peak: Peak, arm: _Arm) -> None:
+    core, box = peak.core, arm.evidence.box
+    y, x = peak.centre[0] + core.y_px, peak.centre[1] + core.x_px
+    room = min(
+        min(y, box.rows - 1 - y) / core.sigma_y_px, min(x, box.columns - 1 - x) / core.sigma_x_px
+    )
+    if min(room, peak.radius_px / core.widest_px) < 4:
+        banded = arm.record.layout.band_px is not None
+        raise _DeclinedError(
+            f"The {name} peak ({core.sigma_px:.1f} pixels wide) is cut by the edge of the "
+            + ("band. Raise covariance.band_px." if banded else "frame. Centre the beam in a larger ROI.")
+        )
+
+
+def _misplaced_peaks(position: _Arm, reference: Evidence, missing: list[str]) -> list[str]:
+    """Look in each arm that lacks its peak for the other arm's."""
+    found = []
+    crossed = position.record.evidence("sum", position.frames) if "position" in missing else None
+    if crossed and (peak := find_peak(crossed)) and peak.real:
+        found.append("the position frames show a momentum (sum) peak")
+    peak = find_peak(reference) if "momentum" in missing else None
+    # Crosstalk and smear make a peak here too, but a narrow one.
+    if peak and peak.real and min(peak.core.sigma_y_px, peak.core.sigma_x_px) > 0.9:
+        found.append("the momentum frames show a position (minus) peak")
+    if not found:
+        return []
+    return [
+        f"The arms look swapped: {' and '.join(found)}. Check that position.frames is the imaging "
+        "configuration and momentum.frames the Fourier one."
+    ]
+
+
+def _describe_artefacts(artefacts: Artefacts, treatments: Treatments) -> dict[str, str]:
+    lines = [
+        name
+        for name, found in (("rows", artefacts.smear_rows), ("columns", artefacts.smear_columns))
+        if found
+    ]
+    smear = "none found" if treatments.smear else "off"
+    if lines:
+        smear = f"along {' and '.join(lines)}: that line of the minus projection is left out"
+    crosstalk = (
+        f"{100 * artefacts.neighbour_share:.2f} +/- {100 * artefacts.neighbour_share_error:.2f} % "
+        f"to a neighbour, measured in the momentum arm and subtracted out to {artefacts.reach_px} "
+        "pixels"
+    )
+    return {"smear": smear, "crosstalk": crosstalk if treatments.crosstalk else "off"}
+
+
+def _describe_shapes(
+    notes: Certificate, mixtures: list[Mixture], treatments: Treatments
+) -> None:
+    named = list(zip(ARMS, mixtures, strict=True))
+    # Observed widths include the pixels' own 1/√6; below this the pixels are a third of it.
+    limited = [name for name, m in named if min(m.core.sigma_y_px, m.core.sigma_x_px) < 0.7]
+    pixel = "not reached"
+    if limited:
+        pixel = f"the pixel is the limit in the {' and the '.join(limited)} arm"
+        notes.warnings.append(
+            f"The pixel is the limit: the {' and the '.join(limited)} peak is narrower than a "
+            "pixel, and pixel blur is not deconvolved. Spread it over more pixels to certify more."
+        )
+    tails = "; ".join(
+        f"{name}: {'heavier than a Gaussian' if m.heavy_tails else 'none seen'}, allowed for out "
+        f"to {m.widest:g} times the core's width"
+        for name, m in named
+    )
+    shape = "; ".join(
+        f"{name}: {m.core.sigma_x_px:.2f} x {m.core.sigma_y_px:.2f} pixels (x, y), correlation "
+        f"{m.core.correlation:+.2f}"
+        for name, m in named
+    )
+    notes.treatments.update(
+        pixel_limit=pixel if treatments.pixel_limit else "off",
+        tails=tails if treatments.tails else "off",
+        ellipse=shape if treatments.ellipse else "off",
+        edges="pairs lost at the frame's edges and on masked pixels are allowed for"
+        if treatments.edges
+        else "off",
+    )

@@ -1,0 +1,23 @@
+"""Spending the error rate across repeated looks at a growing acquisition."""
+
+_FIRST_LOOK = 256
+_LOOKS_PER_DOUBLING = 4
+# Look k gets the share c / ((c + k)(c + k + 1)) of the error rate. These shares add up to 1.
+_PATIENCE = 16
+
+
+def last_look(frames: int) -> tuple[int, float]:
+    """The latest look that ``frames`` allow: its number of frames and its share of the error rate.
+
+    Looks are fixed in advance, four to each doubling, so restarting a watch buys no extra look.
+    There is none below 256 frames.
+
+    >>> last_look(100), last_look(700)[0], last_look(20_000)[0]
+    ((0, 0.0), 640, 16384)
+    """
+    if frames < _FIRST_LOOK:
+        return 0, 0.0
+    doublings = (frames // _FIRST_LOOK).bit_length() - 1
+    step = (_FIRST_LOOK << doublings) // _LOOKS_PER_DOUBLING
+    look = _LOOKS_PER_DOUBLING * (doublings - 1) + frames // step
+    return frames // step * step, _PATIENCE / ((_PATIENCE + look) * (_PATIENCE + look + 1))

@@ -1,0 +1,150 @@
+"""Finding a correlation peak, fitting its core, and deciding whether it is real."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage, optimize, special
+
+from sparsecorr_cli.analysis.arrays import Array
+from sparsecorr_cli.analysis.certificate.artefacts import Artefacts
+from sparsecorr_cli.analysis.certificate.evidence import Evidence
+from sparsecorr_cli.analysis.certificate.patch import Patch, cut_patch
+
+SEARCH_WIDTHS_PX = (0.6, 1.0, 1.7, 3.0, 5.0, 8.5)
+# The chance that noise passes for a peak in one arm, the search included.
+FALSE_PEAK = 1e-5
+_RADIUS_PX = 32
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """A Gaussian sampled at whole pixels; the centre is an offset from the patch's."""
+
+    sigma_y_px: float
+    sigma_x_px: float
+    correlation: float = 0.0
+    y_px: float = 0.0
+    x_px: float = 0.0
+
+    def at(self, dy: Array, dx: Array) -> Array:
+        u, v = (dy - self.y_px) / self.sigma_y_px, (dx - self.x_px) / self.sigma_x_px
+        square = (u * u + v * v - 2 * self.correlation * u * v) / (1 - self.correlation**2)
+        return np.asarray(np.exp(-0.5 * np.minimum(square, 200)))
+
+    def scaled(self, along_y: float, along_x: float) -> "Ellipse":
+        return replace(
+            self, sigma_y_px=self.sigma_y_px * along_y, sigma_x_px=self.sigma_x_px * along_x
+        )
+
+    @property
+    def widest_px(self) -> float:
+        return max(self.sigma_y_px, self.sigma_x_px)
+
+    @property
+    def sigma_px(self) -> float:
+        return (self.sigma_y_px + self.sigma_x_px) / 2
+
+
+@dataclass(frozen=True)
+class Peak:
+    patch: Patch
+    centre: tuple[int, int]  # of the patch, in the evidence's box
+    radius_px: int
+    core: Ellipse
+    significance: float  # standard deviations above the background
+    needed: float  # the significance that noise and the search cannot explain
+    steady: bool  # it is in the blocks generally, not in one or two
+
+    @property
+    def real(self) -> bool:
+        return self.significance >= self.needed and self.steady
+
+
+def search_scores(residual: Array, variance: Array) -> tuple[float, tuple[int, int]]:
+    """The highest score of a peak against its surroundings, in standard deviations, and its bin."""
+    best, place = -np.inf, (0, 0)
+    for width in SEARCH_WIDTHS_PX:
+        if width > SEARCH_WIDTHS_PX[0] and 6 * width > min(residual.shape):
+            break
+        narrow, wide = (
+            ndimage.gaussian_filter(residual, factor * width, mode="nearest", truncate=3)
+            for factor in (1, 3)
+        )
+        # 0.751 / (4π width²) is the sum of squares of the difference of the two filters.
+        score = (narrow - wide) / np.sqrt(variance * 0.751 / (4 * np.pi * width**2))
+        if score.max() > best:
+            best, index = float(score.max()), np.unravel_index(score.argmax(), score.shape)
+            place = int(index[0]), int(index[1])
+    return best, place
+
+
+def _locate(evidence: Evidence) -> tuple[int, int]:
+    shapes = evidence.shapes
+    variance = np.maximum(shapes.noise, max(0.1 * shapes.noise.max(), 1e-300))
+    basis = np.array([shapes.light, *shapes.baseline]).reshape(3, -1).T
+    basis = basis / np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
+    amounts = np.linalg.lstsq(basis, evidence.mean.ravel(), rcond=1e-8)[0]
+    return search_scores(evidence.mean - (basis @ amounts).reshape(variance.shape), variance)[1]
+
+
+def matched(patch: Patch, shape: Ellipse) -> Array:
+    """The unit vector along which a peak of this shape shows."""
+    column = patch.clear(patch.gain * shape.at(patch.dy, patch.dx))
+    return np.asarray(column / max(np.linalg.norm(column), 1e-300))
+
+
+def _fit_core(patch: Patch, *, free_centre: bool, ellipse: bool, widest_px: float) -> Ellipse:
+    widths = np.geomspace(0.5, widest_px, 10)
+    first = np.log(max(widths, key=lambda w: matched(patch, Ellipse(w, w)) @ patch.data))
+    free = np.array([True, ellipse, ellipse, free_centre, free_centre])
+    start = np.array([first, first, 0, 0, 0])
+    lower = np.array([np.log(0.3), np.log(0.3), -0.9, -4, -4])
+    upper = np.array([np.log(1.01 * widest_px), np.log(1.01 * widest_px), 0.9, 4, 4])
+
+    def shape_of(values: Array) -> Ellipse:
+        full = start.copy()
+        full[free] = values
+        return Ellipse(*np.exp(full[:2] if ellipse else full[[0, 0]]), *full[2:])
+
+    def misfit(values: Array) -> Array:
+        direction = matched(patch, shape_of(values))
+        # Weak pulls towards a round, upright peak settle what the data leave open.
+        pulls = [values[0] - values[1], 2 * values[2]] if ellipse else []
+        return np.append(patch.data - direction * max(direction @ patch.data, 0), pulls)
+
+    bounds = lower[free], upper[free]
+    fit = optimize.least_squares(misfit, start[free], bounds=bounds, ftol=1e-7, max_nfev=40)
+    return shape_of(fit.x)
+
+
+def find_peak(
+    evidence: Evidence, *, artefacts: Artefacts | None = None, edges: bool = True,
+    ellipse: bool = True,
+) -> Peak | None:  # fmt: skip
+    """The best candidate for the pair peak; None where the frames cannot show one."""
+    if len(evidence.counts) < 4:
+        return None
+    is_sum = evidence.kind == "sum"
+    centre = _locate(evidence) if is_sum else evidence.zero
+    radius = _RADIUS_PX
+    while True:
+        patch = cut_patch(evidence, centre, radius, artefacts=artefacts, edges=edges)
+        if patch is None:
+            return None
+        reach = int(max(np.abs(patch.dy).max(), np.abs(patch.dx).max()))
+        core = _fit_core(patch, free_centre=is_sum, ellipse=ellipse, widest_px=max(reach / 2.5, 1))
+        direction = matched(patch, core)
+        if 10 * core.widest_px <= radius or reach < radius or radius > 100 or direction @ patch.data < 5:
+            break
+        radius *= 2
+    height, spread = float(direction @ patch.data), patch.variance_along(direction)
+    trials = len(SEARCH_WIDTHS_PX) * (evidence.mean.size if is_sum else 1)
+    return Peak(
+        patch=patch,
+        centre=centre,
+        radius_px=reach,
+        core=core,
+        significance=height / np.sqrt(max(spread, 1)),
+        needed=float(-special.ndtri(FALSE_PEAK / trials)),
+        steady=bool(height > np.sqrt(spread) * special.stdtrit(patch.blocks - 1, 0.999)),
+    )

@@ -1,0 +1,38 @@
+"""Splitting a compiled loop over threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+# Below this many entries, starting threads costs more than it saves.
+_SMALL = 200_000
+_limit: int | None = None
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def set_threads(count: int | None) -> None:
+    """Use ``count`` threads from now on; None means one per core."""
+    global _limit
+    _limit = count
+
+
+def thread_count() -> int:
+    return _limit or available_cores()
+
+
+def in_parts(loop: Callable[..., T], *arguments: Any, size: int) -> list[T]:
+    """Call ``loop(*arguments, part, parts)`` for every part at once."""
+    parts = thread_count() if size >= _SMALL else 1
+    if parts == 1:
+        return [loop(*arguments, 0, 1)]
+    with ThreadPoolExecutor(parts - 1) as pool:
+        others = [pool.submit(loop, *arguments, part, parts) for part in range(1, parts)]
+        return [loop(*arguments, 0, parts), *(other.result() for other in others)]
