@@ -1,0 +1,109 @@
+"""What NumPy, HDF5, MATLAB, FITS and raw files share: arrays whose axes must be named."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparsecorr_cli.errors import ConfigError, DataError
+from sparsecorr_cli.readers.binary import Bytes, RecordStack, check_holds, read_records
+from sparsecorr_cli.readers.faults import truncated
+from sparsecorr_cli.readers.stack import Array, FrameStack, LoadedStack, Shape, check_frame_size
+
+SLAB_BYTES = 32 << 20
+# A side this many times longer than both other axes is more likely the frame axis.
+_SUSPECT_RATIO = 8
+
+
+def choose_dataset(path: Path, shapes: Mapping[str, Sequence[int]], wanted: str | None) -> str:
+    """Return the array asked for, else the only stack, else the only image."""
+    names = [name for name, shape in shapes.items() if len(shape) >= 3]
+    names = names or [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
+    if wanted is not None and wanted.strip("/") in shapes:
+        return wanted.strip("/")
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if not names:
+        raise DataError(
+            f"{path} holds no numeric array of two or three dimensions. "
+            "Save the frames as one plain array."
+        )
+    listed = ", ".join(f"{name} {tuple(shapes[name])}" for name in names[:12])
+    problem = "holds several arrays" if wanted is None else f"holds no numeric array {wanted!r}"
+    raise ConfigError(f"{path} {problem}. Set reader.dataset to one of: {listed}.")
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The stored axes of an array, slowest first. ``-`` names a spare axis of length 1."""
+
+    names: str
+    sizes: tuple[int, ...]
+
+    @property
+    def shape(self) -> Shape:
+        size = dict(zip(self.names, self.sizes, strict=True))
+        return size.get("n", 1), size["y"], size["x"]
+
+    def reversed(self) -> "Axes":
+        return Axes(self.names[::-1], self.sizes[::-1])
+
+    def index(self, start: int, stop: int) -> tuple[slice, ...]:
+        return tuple(slice(start, stop) if name == "n" else slice(None) for name in self.names)
+
+    def as_frames(self, block: Array) -> Array:
+        """Turn a block in stored order into (frames, height, width)."""
+        order = sorted(range(block.ndim), key=lambda axis: "-nyx".index(self.names[axis]))
+        return block.transpose(order).reshape(-1, *self.shape[1:])
+
+
+def name_axes(path: Path, sizes: Sequence[int], order: str | None, usual: str = "nyx") -> Axes:
+    """Name the axes of an array, given in the order that its own program shows them."""
+    sizes = tuple(map(int, sizes))
+    if 0 in sizes:
+        raise truncated(path, f"its array of shape {sizes} holds no frames")
+    used = list(range(len(sizes)))
+    for axis in reversed(range(len(sizes))):
+        if len(used) > 3 and sizes[axis] == 1:
+            used.remove(axis)
+    if len(used) not in (2, 3):
+        raise DataError(
+            f"{path} holds an array of shape {sizes}. Save the frames with three axes "
+            "(frames, height, width), or one frame with two."
+        )
+    letters = iter((order or usual) if len(used) == 3 else (order or usual).replace("n", ""))
+    axes = Axes("".join(next(letters) if a in used else "-" for a in range(len(sizes))), sizes)
+    frames, height, width = axes.shape
+    short, long = sorted((height, width))
+    if not order and min(frames, short) >= 4 and long >= _SUSPECT_RATIO * max(frames, short):
+        raise ConfigError(
+            f"{path} holds an array of shape {sizes}, which would be {frames} frames of "
+            f"{height} x {width} pixels. Set reader.axis_order to {usual} if that is right; else "
+            "to the true order of frame number (n), row (y) and column (x), such as "
+            f"{'yxn' if usual == 'nyx' else 'nyx'}."
+        )
+    check_frame_size(path, height, width)
+    return axes
+
+
+def array_stack(data: Bytes, offset: int, axes: Axes, dtype: np.dtype[Any]) -> FrameStack:
+    """Read an array that is stored in one piece."""
+    names = axes.names.replace("-", "")
+    if names.find("n") <= 0:
+        return RecordStack(data, axes.shape, dtype, offset=offset, transposed=names[-1] == "y")
+    check_holds(data, offset + math.prod(axes.sizes) * dtype.itemsize)
+    axis = axes.names.index("n")
+    outer, inner = axes.sizes[:axis], axes.sizes[axis + 1 :]
+    step_bytes = math.prod(inner) * dtype.itemsize
+
+    def load(start: int, stop: int) -> Array:
+        # Every frame is spread over the whole file, so gather one run from each pixel or line.
+        runs = np.empty((math.prod(outer), (stop - start) * step_bytes), np.uint8)
+        read_records(data, offset + start * step_bytes, axes.sizes[axis] * step_bytes, runs)
+        return axes.as_frames(runs.view(dtype).reshape(*outer, stop - start, *inner))
+
+    slab_frames = SLAB_BYTES // (math.prod(outer) * step_bytes)
+    return LoadedStack(data.path, axes.shape, dtype, load, slab_frames=slab_frames)

@@ -1,0 +1,174 @@
+"""Bytes by offset, and frames that are stored as records among them.
+
+Files are read, never mapped: a mapping kills the process when its file shrinks, and its pages
+count as resident memory.
+"""
+
+import stat
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from sparsecorr_cli.errors import DataError
+from sparsecorr_cli.readers.faults import damaged, truncated
+from sparsecorr_cli.readers.stack import Array, FrameStack, Shape, scratch
+
+_BLOCK_BYTES = 1 << 19
+# Reading through a gap this long costs about as much as one more system call.
+_LONG_GAP_BYTES = 1 << 14
+
+
+class Bytes(Protocol):
+    """A file, or a compressed stream inside one."""
+
+    path: Path
+    size: int
+
+    def read_into(self, offset: int, buffer: Array) -> None:
+        """Fill a contiguous uint8 array, or raise."""
+
+
+class File:
+    """An open file whose reads are whole or raise."""
+
+    def __init__(self, path: Path) -> None:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise DataError(f"{path} is not an ordinary file. Name a file of frames.")
+        self.path = path
+        self.size = status.st_size
+        self.handle = path.open("rb", buffering=0)
+
+    def peek(self, offset: int, size_bytes: int) -> bytes:
+        """Return up to that many bytes."""
+        if offset >= self.size:
+            return b""
+        self.handle.seek(offset)
+        return self.handle.read(min(size_bytes, self.size - offset))
+
+    def read(self, offset: int, size_bytes: int) -> bytes:
+        data = self.peek(offset, size_bytes)
+        if len(data) < size_bytes:
+            raise self._ends_before(offset + size_bytes)
+        return data
+
+    def read_into(self, offset: int, buffer: Array) -> None:
+        self.handle.seek(offset)
+        view, done = buffer.data.cast("B"), 0
+        while done < len(view):
+            count = self.handle.readinto(view[done:])
+            if not count:
+                raise self._ends_before(offset + len(view))
+            done += count
+
+    def expect(self, signatures: tuple[bytes, ...], kind: str) -> None:
+        """Check the first bytes, telling a file cut inside them from one of another kind."""
+        head = self.peek(0, max(map(len, signatures)))
+        if head.startswith(signatures):
+            return
+        if any(signature.startswith(head) for signature in signatures):
+            raise truncated(self.path, "it ends inside its header")
+        raise damaged(self.path, f"it does not start as {kind} files do")
+
+    def close(self) -> None:
+        self.handle.close()
+
+    def _ends_before(self, offset: int) -> DataError:
+        return truncated(self.path, f"it ends before byte {offset:,}")
+
+
+def check_holds(data: Bytes, end: int) -> None:
+    if end > data.size:
+        raise truncated(data.path, f"its header needs {end:,} bytes and it has {data.size:,}")
+
+
+def check_surplus(data: Bytes, end: int, frame_bytes: int) -> list[str]:
+    """For formats that end with their pixels: refuse frames that the header does not count."""
+    surplus = data.size - end
+    if surplus >= frame_bytes:
+        raise damaged(data.path, f"it holds {surplus:,} bytes more than its header accounts for")
+    return [f"{data.path}: the last {surplus:,} bytes are not part of a frame."] if surplus else []
+
+
+class RecordStack(FrameStack):
+    """One record of bytes for each frame, at even steps or at listed offsets.
+
+    A record holds plain pixels, by rows or (``transposed``) by columns, unless ``decode`` turns
+    records of shape (frames, record_bytes) into pixels.
+    """
+
+    def __init__(
+        self,
+        data: Bytes,
+        shape: Shape,
+        dtype: np.dtype[Any],
+        *,
+        offset: int | Array,
+        stride_bytes: int | None = None,
+        transposed: bool = False,
+        record_bytes: int | None = None,
+        decode: Callable[[Array], Array] | None = None,
+    ) -> None:
+        super().__init__(data.path, shape, dtype)
+        frames, height, width = self.shape
+        self._data, self._stored, self._decode, self._transposed = data, dtype, decode, transposed
+        self._record_bytes = record_bytes or height * width * dtype.itemsize
+        self._stride_bytes = stride_bytes or self._record_bytes
+        self._offsets: Array | None = None
+        if isinstance(offset, np.ndarray):
+            steps = np.diff(offset)
+            if len(steps) and steps.min() == steps.max() >= self._record_bytes:
+                self._stride_bytes = int(steps[0])
+            elif len(steps):
+                self._offsets = offset
+            self._offset = int(offset[0]) if frames else 0
+            last = int(offset.max(initial=0))
+        else:
+            self._offset = offset
+            last = offset + (frames - 1) * self._stride_bytes
+        if frames < 0 or self._stride_bytes < self._record_bytes:
+            raise damaged(data.path, "the sizes in its header contradict each other")
+        if frames:
+            check_holds(data, last + self._record_bytes)
+
+    def _read(self, start: int, stop: int, out: Array | None) -> Array:
+        count, (_, height, width) = stop - start, self.shape
+        records = scratch(out, count * self._record_bytes).reshape(count, -1)
+        self._fill(start, records)
+        if self._decode:
+            pixels = self._decode(records)
+        else:
+            pixels = records.view(self.dtype)
+            if not self._stored.isnative:
+                pixels.byteswap(inplace=True)
+        if self._transposed:
+            return pixels.reshape(count, width, height).transpose(0, 2, 1)
+        return pixels.reshape(count, height, width)
+
+    def _fill(self, start: int, records: Array) -> None:
+        count, stride = len(records), self._stride_bytes
+        if self._offsets is None:
+            read_records(self._data, self._offset + start * stride, stride, records)
+            return
+        for offset, record in zip(self._offsets[start : start + count], records, strict=True):
+            self._data.read_into(int(offset), record)
+
+
+def read_records(data: Bytes, offset: int, stride_bytes: int, records: Array) -> None:
+    """Fill the rows of a uint8 array from evenly spaced places."""
+    count, size = records.shape
+    if stride_bytes == size:
+        data.read_into(offset, records)
+    elif stride_bytes - size > _LONG_GAP_BYTES or 2 * stride_bytes > _BLOCK_BYTES:
+        for index, record in enumerate(records):
+            data.read_into(offset + index * stride_bytes, record)
+    else:
+        block = np.empty((min(count, _BLOCK_BYTES // stride_bytes), stride_bytes), np.uint8)
+        for first in range(0, count, len(block)):
+            rows = block[: count - first]
+            # The gap after the last record need not exist.
+            span = rows.reshape(-1)[: rows.size - stride_bytes + size]
+            data.read_into(offset + first * stride_bytes, span)
+            records[first : first + len(rows)] = rows[:, :size]

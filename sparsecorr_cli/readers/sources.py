@@ -1,0 +1,191 @@
+"""Finds the files of an acquisition and puts them in order, without opening the frames."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from sparsecorr_cli.errors import ConfigError, DataError
+from sparsecorr_cli.readers import spool
+from sparsecorr_cli.readers.faults import translated
+from sparsecorr_cli.readers.formats import SPOOL_NAME, format_by_name, suffix_of
+from sparsecorr_cli.readers.names import is_hidden, natural_key, pick_frames
+from sparsecorr_cli.readers.options import parse_options
+
+PathLike = str | os.PathLike[str]
+
+_OUTPUT_MARK = ".sparsecorr.lock"
+_MAX_DEPTH = 4
+
+
+class NoFramesError(DataError):
+    """A path holds no frames, or none yet."""
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """One file of frames. ``files`` are all the files whose change alters those frames."""
+
+    path: Path
+    files: tuple[Path, ...]
+    # What the search passed over; opening the source turns these into warnings.
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+
+def find_sources(
+    path_or_list: PathLike | Iterable[PathLike],
+    *,
+    exclude: Sequence[Path] = (),
+    **options: object,
+) -> list[Source]:
+    """Return the files of frames that a file, folder or glob names, or a list of them, in order.
+
+    The search passes over the folders and files in ``exclude``.
+    """
+    search = _Search(parse_options(options).format, exclude)
+    entries = [path_or_list] if isinstance(path_or_list, str | os.PathLike) else list(path_or_list)
+    if not entries or not all(map(os.fspath, entries)):
+        raise NoFramesError("No path to frames was given. Name a file, a folder or a glob.")
+    sources: list[Source] = []
+    for entry in entries:
+        path = Path(entry)
+        with translated(path):
+            sources += search.expand(path if _exists(path) else path.expanduser())
+    _refuse_repeats(sources)
+    return sources
+
+
+def _exists(path: Path) -> bool:
+    return os.path.lexists(path)  # Path.exists raises for a name that Windows forbids, such as *.
+
+
+def _refuse_repeats(sources: list[Source]) -> None:
+    seen: dict[object, Path] = {}
+    for source in sources:
+        try:
+            status = source.path.stat()
+        except OSError:
+            with translated(source.path):
+                raise
+        # Some network drives give every file the number 0.
+        key = (status.st_dev, status.st_ino) if status.st_ino else source.path.resolve()
+        if key in seen:
+            also = "" if seen[key] == source.path else f", also as {seen[key]}"
+            raise ConfigError(
+                f"{source.path} is among the frames twice{also}. Repeated frames would count "
+                "as new evidence, so name each file once."
+            )
+        seen[key] = source.path
+
+
+class _Search:
+    def __init__(self, format_name: str | None, exclude: Sequence[Path]) -> None:
+        self._format = format_name
+        self._excluded = {Path(path).resolve() for path in exclude}
+
+    def expand(self, path: Path) -> list[Source]:
+        path = path.absolute()
+        if not _exists(path):
+            if not re.search(r"[*?[]", str(path)):
+                raise NoFramesError(f"{path} does not exist. Check the path.")
+            found = self._glob(path)
+        elif path.is_dir():
+            found = self._folder(path)
+        elif suffix_of(path.name) == ".sifx" or path.name.lower() == spool.SETTINGS_NAME:
+            found = self._folder(path.parent)
+        else:
+            found = self._as_sources(path.parent, [path.name])
+        if not found:
+            kind = f"{self._format} frames" if self._format else "frames in a known format"
+            raise NoFramesError(
+                f"{path} has no {kind}. Check the path; for files with an unusual ending, "
+                "use a glob and set reader.format. Pictures such as PNG and JPEG are not read."
+            )
+        return found
+
+    def _list(self, folder: Path) -> tuple[list[str], list[Path]]:
+        """Return the names of a folder's files, and the subfolders worth searching."""
+        with os.scandir(folder) as entries:
+            listed = [(e.name, e.is_dir()) for e in entries if not is_hidden(e.name)]
+        files = [name for name, is_folder in listed if not is_folder]
+        if (folder / _OUTPUT_MARK).exists():
+            return [name for name in files if name != "witness.h5"], []
+        names = sorted((name for name, is_folder in listed if is_folder), key=natural_key)
+        return files, [folder / name for name in names if self._may_enter(folder / name)]
+
+    def _may_enter(self, folder: Path) -> bool:
+        return not (
+            is_hidden(folder.name)
+            or folder.resolve() in self._excluded
+            or _exists(folder / _OUTPUT_MARK)
+            or (folder.name == "ModifiedData" and _exists(folder.parent / spool.SETTINGS_NAME))
+        )
+
+    def _folder(self, folder: Path, depth: int = 0) -> list[Source]:
+        files, subfolders = self._list(folder)
+        if found := self._pick(folder, files):
+            notes = tuple(
+                f"{inner} seems to hold frames too, which are not read. "
+                "List it among the frames if they belong there."
+                for inner in subfolders
+                if self._holds_frames(inner, depth + 1)
+            )
+            return [replace(found[0], notes=found[0].notes + notes), *found[1:]]
+        holders = [inner for inner in subfolders if self._holds_frames(inner, depth + 1)]
+        if len(holders) > 1:
+            # They may be the two arms, or darks, which must never be pooled unasked.
+            raise DataError(
+                f"{folder} has frames in several subfolders, such as {holders[0].name} and "
+                f"{holders[1].name}. Name the one you mean, or join them with {folder / '*'}."
+            )
+        return self._folder(holders[0], depth + 1) if holders else []
+
+    def _holds_frames(self, folder: Path, depth: int) -> bool:
+        if depth > _MAX_DEPTH or not os.access(folder, os.R_OK | os.X_OK):
+            return False
+        files, subfolders = self._list(folder)
+        return any(map(format_by_name, self._included(folder, files))) or any(
+            self._holds_frames(inner, depth + 1) for inner in subfolders
+        )
+
+    def _glob(self, pattern: Path) -> list[Source]:
+        # The part that exists is literal, so brackets in a folder's name need no escaping.
+        root = next(parent for parent in pattern.parents if _exists(parent))
+        rest = str(pattern.relative_to(root))
+        groups: dict[str, list[str]] = {}
+        for match in glob.iglob(rest, root_dir=root, recursive=True):  # noqa: PTH207
+            parent, name = os.path.split(match)
+            groups.setdefault(parent, []).append(name)
+        found: list[Source] = []
+        for parent in sorted(groups, key=lambda text: [*map(natural_key, Path(text).parts)]):
+            parts = Path(parent).parts
+            if not all(self._may_enter(root.joinpath(*parts[: n + 1])) for n in range(len(parts))):
+                continue
+            folder, matched = root / parent, set(groups[parent])
+            with os.scandir(folder) as entries:
+                inner = {entry.name for entry in entries if entry.is_dir()} & matched
+            files = [name for name in matched - inner if name and not is_hidden(name)]
+            found += self._pick(folder, files, by_pattern=not rest.endswith("*"))
+            if "**" not in rest:  # Such a pattern reaches the files of subfolders by itself.
+                for name in sorted(inner, key=natural_key):
+                    found += self._folder(folder / name) if self._may_enter(folder / name) else []
+        return found
+
+    def _included(self, folder: Path, names: list[str]) -> list[str]:
+        real = folder.resolve()
+        excluded = {path.name for path in self._excluded if path.parent == real}
+        return [name for name in names if name not in excluded]
+
+    def _pick(self, folder: Path, names: list[str], *, by_pattern: bool = False) -> list[Source]:
+        names = self._included(folder, names)
+        chosen, notes = pick_frames(folder, names, self._format, by_pattern=by_pattern)
+        found = self._as_sources(folder, chosen)
+        return [replace(found[0], notes=notes), *found[1:]] if found else []
+
+    def _as_sources(self, folder: Path, names: list[str]) -> list[Source]:
+        paths = [folder / name for name in names]
+        if names and self._format in (None, "spool") and SPOOL_NAME.fullmatch(names[0]):
+            return [Source(files[0], files) for files in spool.dependencies(paths)]
+        return [Source(path, (path,)) for path in paths]

@@ -1,0 +1,79 @@
+"""MPD SPC3 and Hermes files."""
+
+import struct
+
+import numpy as np
+
+from sparsecorr_cli.errors import ConfigError, DataError
+from sparsecorr_cli.readers.binary import File, RecordStack, check_surplus
+from sparsecorr_cli.readers.faults import damaged, truncated
+from sparsecorr_cli.readers.options import Options, choose
+from sparsecorr_cli.readers.stack import FrameStack
+
+_SIGNATURES = (b"MPD\xff\x03\x00\x00\x01", b"MPD\xff\x04\x00\x00\x00")
+_HEADER_BYTES = 1032
+_LINE_PIXELS = 32
+_SIGNED_FLAG = 121
+_REFUSED_FLAGS = {126: "averaged images", 208: "FLIM gate steps"}
+_WARNED_FLAGS = {116: "dead-time correction", 120: "background subtraction"}
+
+
+def open_file(file: File, options: Options) -> FrameStack:
+    path = file.path
+    file.expect(_SIGNATURES, "SPC3 and Hermes")
+    header = file.read(0, _HEADER_BYTES)
+    for flag, content in _REFUSED_FLAGS.items():
+        if header[flag]:
+            raise DataError(f"{path} holds {content}, not frames. Record plain frames.")
+    rows, columns, bits, counters, ticks, summed = struct.unpack_from("<4B2H", header, 108)
+    (frames,) = struct.unpack_from("<I", header, 122)
+    pixels = struct.unpack_from("<H", header, 134)[0] or rows * columns
+    if bits not in (8, 16) or not 1 <= counters <= 3 or not pixels:
+        raise damaged(
+            path, f"its header gives {pixels} pixels, {bits} bits and {counters} counters"
+        )
+    if not frames:
+        raise truncated(path, "its header counts no frames")
+    frame_bytes = pixels * bits // 8
+    end = _HEADER_BYTES + frames * counters * frame_bytes
+    if end > file.size:
+        held = (file.size - _HEADER_BYTES) // (counters * frame_bytes)
+        raise truncated(path, f"its header counts {frames:,} frames and it holds {held:,}")
+    warnings = check_surplus(file, end, frame_bytes)
+    counter = choose(path, "counter", options.counter or 1, [""] * counters)
+    stack = RecordStack(
+        file,
+        (frames, *_frame_shape(file, pixels, options)),
+        np.dtype(f"<{'i' if header[_SIGNED_FLAG] else 'u'}{bits // 8}"),
+        offset=_HEADER_BYTES + counter * frame_bytes,
+        stride_bytes=counters * frame_bytes,
+        transposed=not (options.height or options.width),
+    )
+    stack.metadata = {
+        "camera": "MPD SPC3 or Hermes",
+        "camera_type": "spad",
+        "pixel_pitch_um": 150.0,
+        "counters": counters,
+    }
+    if ticks and summed:
+        stack.metadata |= {"exposure_s": ticks * summed / 1e8, "summed_frames": summed}
+    if counters > 1 and options.counter is None:
+        warnings.append(f"{path} has {counters} counters; the first is read. See reader.counter.")
+    stack.warnings = warnings + [
+        f"{path} was recorded with {step}, which changes the photon statistics. Turn it off."
+        for flag, step in _WARNED_FLAGS.items()
+        if header[flag]
+    ]
+    return stack
+
+
+def _frame_shape(file: File, pixels: int, options: Options) -> tuple[int, int]:
+    """The vendor shows each stored line of 32 pixels as a column; the options make lines rows."""
+    height = options.height or (pixels // options.width if options.width else _LINE_PIXELS)
+    width = options.width or pixels // height
+    if height * width != pixels:
+        raise ConfigError(
+            f"{file.path} has {pixels} pixels a frame, which is not {height} x {width}. "
+            "Set reader.width to the length of a stored line, and reader.height to their number."
+        )
+    return height, width

@@ -1,0 +1,169 @@
+"""The lazy stack of frames that every reader returns."""
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self, SupportsIndex
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsecorr_cli.errors import DataError
+from sparsecorr_cli.readers.faults import silence, translated
+
+Array = NDArray[Any]
+Shape = tuple[int, int, int]
+
+MAX_SIDE_PX = 32_768
+MAX_FRAME_PIXELS = 8192 * 8192
+
+
+def check_frame_size(path: Path, height: int, width: int) -> None:
+    """Refuse a frame that no camera has, before any memory is set aside for it."""
+    sides_fit = 0 < height <= MAX_SIDE_PX and 0 < width <= MAX_SIDE_PX
+    if not sides_fit or height * width > MAX_FRAME_PIXELS:
+        raise DataError(
+            f"{path} would have frames of {height} x {width} pixels; the limits are 1 to "
+            f"{MAX_SIDE_PX:,} a side and {MAX_FRAME_PIXELS:,} in all. Check that the file "
+            "holds camera frames and that its header is whole."
+        )
+
+
+def scratch(out: Array | None, size_bytes: int) -> Array:
+    """Return bytes to fill: those of the caller's buffer where it can serve."""
+    if out is not None and out.nbytes >= size_bytes and out.flags.c_contiguous:
+        return out.reshape(-1).view(np.uint8)[:size_bytes]
+    return np.empty(size_bytes, np.uint8)
+
+
+class FrameStack(ABC):
+    """Frames on disk, read when indexed. Use each stack from one thread at a time.
+
+    Attributes:
+        shape: (frames, height, width).
+        dtype: Type of a pixel, in native byte order.
+        format: One of ``FORMAT_NAMES``.
+        metadata: What the files reveal. ``pixel_pitch_um`` is that of a stored pixel, after
+            binning.
+        warnings: What the user should know about these frames.
+        files: The files that the frames depend on.
+    """
+
+    def __init__(self, path: Path, shape: Shape, dtype: np.dtype[Any]) -> None:
+        check_frame_size(path, shape[1], shape[2])
+        if dtype.kind not in "buif" or dtype.itemsize > 8:
+            raise DataError(
+                f"{path} holds values of type {dtype}, not pixel counts. "
+                "Save the frames as an array of integers or real numbers."
+            )
+        self.shape: Shape = (int(shape[0]), int(shape[1]), int(shape[2]))
+        self.dtype: np.dtype[Any] = np.dtype("u1" if dtype.kind == "b" else dtype.str[1:])
+        self.format = ""
+        self.metadata: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self.files: tuple[Path, ...] = (path,)
+        self._path = path
+        self._resources = ExitStack()
+        self._closed = False
+
+    @abstractmethod
+    def _read(self, start: int, stop: int, out: Array | None) -> Array:
+        """Return a range of frames that is in bounds and not empty."""
+
+    def _allocate(self, frames: int, out: Array | None = None) -> Array:
+        _, height, width = self.shape
+        buffer = scratch(out, frames * height * width * self.dtype.itemsize)
+        return buffer.view(self.dtype).reshape(frames, height, width)
+
+    def read(self, start: int, stop: int, out: Array | None = None) -> Array:
+        """Return the frames ``start:stop``, shape (frames, height, width), with the least copying.
+
+        ``out`` is a uint8 scratch buffer; the result may be a view of it. Where a file stores
+        its frames column by column the result is a transposed view, so not C-contiguous.
+        """
+        if self._closed:
+            raise ValueError("The stack is closed.")
+        start, stop, _ = slice(start, stop).indices(len(self))
+        if start >= stop:
+            return self._allocate(0)
+        with translated(self._path):
+            return self._read(start, stop, out)
+
+    def __getitem__(self, key: SupportsIndex | slice) -> Array:
+        if not isinstance(key, slice):
+            index = operator.index(key)
+            if not -len(self) <= index < len(self):
+                raise IndexError(f"Frame {index} is outside a stack of {len(self)}.")
+            index %= len(self)
+            return np.ascontiguousarray(self.read(index, index + 1)[0])
+        wanted = range(len(self))[key]
+        if wanted.step == 1:
+            return np.ascontiguousarray(self.read(wanted.start, wanted.stop))
+        frames = self._allocate(len(wanted))
+        # Always forwards, because a compressed stream cannot step back.
+        for index in sorted(wanted):
+            frames[wanted.index(index)] = self.read(index, index + 1)[0]
+        return frames
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Array]:
+        return (self[index] for index in range(len(self)))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+    def __repr__(self) -> str:
+        return f"<FrameStack {self.format} {self.shape} {self.dtype}>"
+
+    def close(self) -> None:
+        """Release the files."""
+        self._closed = True
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def closing_with(stack: FrameStack, release: Callable[[], object]) -> FrameStack:
+    """Have ``release`` called when the stack closes."""
+    stack._resources.callback(release)
+    return stack
+
+
+class LoadedStack(FrameStack):
+    """Frames that a function loads, in aligned slabs where a few cost as much as many."""
+
+    def __init__(
+        self,
+        path: Path,
+        shape: Shape,
+        dtype: np.dtype[Any],
+        load: Callable[[int, int], Array],
+        *,
+        slab_frames: int = 1,
+    ) -> None:
+        super().__init__(path, shape, dtype)
+        self._load = load
+        self._slab_frames = slab_frames
+        self._slab: tuple[int, Array] | None = None
+
+    def _read(self, start: int, stop: int, out: Array | None) -> Array:
+        with silence:
+            if self._slab_frames <= 1:
+                return self._load(start, stop).astype(self.dtype, copy=False)
+            frames = self._allocate(stop - start, out)
+            for first in range(start - start % self._slab_frames, stop, self._slab_frames):
+                last = min(first + self._slab_frames, len(self))
+                if self._slab is None or self._slab[0] != first:
+                    self._slab = None  # Free the old slab before the new one is made.
+                    self._slab = first, self._load(first, last)
+                low, high = max(start, first), min(stop, last)
+                frames[low - start : high - start] = self._slab[1][low - first : high - first]
+            return frames
