@@ -78,5 +78,3 @@ def even_blocks(blocks: Sequence[Block], frames: int) -> list[Block]:
     if len(edges) > 2 and frames - edges[-2] < size / 2:
         del edges[-2]
     return [block for block in regroup(blocks, edges) if block.count >= 2]
-
-

@@ -26,7 +26,9 @@ class PairMatrix:
         """Take over covariance ``tiles``, which are changed in place."""
         if good is None:
             good = np.ones((layout.height, layout.width), bool)
-        parts = in_parts(matrix.keep_pairs, tiles, layout.rows, layout.starts, good, size=tiles.size)
+        parts = in_parts(
+            matrix.keep_pairs, tiles, layout.rows, layout.starts, good, size=tiles.size
+        )
         lows, highs, sizes, counts = zip(*parts, strict=True)
         count = int(sum(counts))
         if not count:

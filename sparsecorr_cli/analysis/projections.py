@@ -31,7 +31,9 @@ def project_outer(a: Array, b: Array | None = None, *, kind: Kind, near_px: int 
     spectrum = fft.rfft2(a, size)
     other = spectrum if b is None else fft.rfft2(b, size)
     if kind == "minus":
-        out = np.roll(fft.irfft2((spectrum * other.conj()).real, size), (height - 1, width - 1), (0, 1))
+        out = np.roll(
+            fft.irfft2((spectrum * other.conj()).real, size), (height - 1, width - 1), (0, 1)
+        )
         out[height - 1, width - 1] = 0
         return np.asarray(out[: 2 * height - 1, : 2 * width - 1])
     out = fft.irfft2(spectrum * other, size)[: 2 * height - 1, : 2 * width - 1]

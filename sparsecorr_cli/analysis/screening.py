@@ -50,7 +50,9 @@ def frame_limits(totals: Array, peaks: Array, frames: int) -> FrameLimits:
     return FrameLimits(
         lowest_total=middle - reach if trusted and outside < 4 * _RARE else -np.inf,
         highest_total=middle + reach if trusted and outside < 4 * _RARE else np.inf,
-        highest_peak=highest_peak if trusted and np.mean(peaks > highest_peak) < 2 * _RARE else np.inf,
+        highest_peak=highest_peak
+        if trusted and np.mean(peaks > highest_peak) < 2 * _RARE
+        else np.inf,
         clip_level=peaks.max() if trusted and 0 < share < _RARE else np.inf,
         saturated_share=share,
         longest_blank_run=float(run),

@@ -53,7 +53,9 @@ class Snapshot:
             return None
         rung = int(np.searchsorted(self.rungs, level, side="right")) - 1
         last = rung + 1 == len(ladder)
-        share = (level - self.rungs[rung]) / ((end if last else self.rungs[rung + 1]) - self.rungs[rung])
+        share = (level - self.rungs[rung]) / (
+            (end if last else self.rungs[rung + 1]) - self.rungs[rung]
+        )
         following = 0.0 if last else ladder[rung + 1]
         return np.asarray((1 - share) * ladder[rung].astype(np.float64) + share * following)
 
@@ -99,7 +101,9 @@ def beam_centre(variance: Array, good: Array) -> tuple[float, float]:
     return y, x
 
 
-def take_snapshot(pairs: PairMatrix, frames: int, beam_centre_px: tuple[float, float], *, seen: int = 0) -> Snapshot:
+def take_snapshot(
+    pairs: PairMatrix, frames: int, beam_centre_px: tuple[float, float], *, seen: int = 0
+) -> Snapshot:
     layout, box = pairs.layout, pairs.layout.box
     sides = min(layout.height, layout.width)
     # A pixel's ring is the smallest window that holds its row, or its column, less one.

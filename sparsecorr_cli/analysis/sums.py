@@ -97,7 +97,9 @@ class PartialSums:
 
     @property
     def variance(self) -> Array:
-        return np.asarray(np.maximum(self.squares / self.count - (self.linear / self.count) ** 2, 0))
+        return np.asarray(
+            np.maximum(self.squares / self.count - (self.linear / self.count) ** 2, 0)
+        )
 
     def covariance(self, *, dark: Array | float = 0.0, out: Array | None = None) -> Array:
         """Tiles of Σ₀ for the frames less ``dark``; NaN where a band reaches outside the frame."""

@@ -47,7 +47,10 @@ def keep_pairs(
 ) -> tuple[float, float, float, int]:
     """Turn a covariance into a pair matrix; return its minimum, maximum, Σ|entry| and count."""
     width, span = tiles.shape[1:]
-    low, high = np.full(width * span, np.inf, tiles.dtype), np.full(width * span, -np.inf, tiles.dtype)
+    low, high = (
+        np.full(width * span, np.inf, tiles.dtype),
+        np.full(width * span, -np.inf, tiles.dtype),
+    )
     size, count = 0.0, 0
     for y1 in range(part, len(rows), parts):
         for y2 in range(rows[y1, 1], rows[y1, 2]):
@@ -88,7 +91,9 @@ def square_rows(out: Array, tiles: Array, rows: Array, y1: int) -> None:
 
 
 @kernel
-def multiply(pairs: Array, rows: Array, starts: Array, image: Array, part: int, parts: int) -> Array:
+def multiply(
+    pairs: Array, rows: Array, starts: Array, image: Array, part: int, parts: int
+) -> Array:
     """This part's share of the symmetric matrix times ``image``."""
     width, span = pairs.shape[1:]
     out = np.zeros_like(image)
