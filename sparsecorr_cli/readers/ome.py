@@ -22,7 +22,7 @@ class _Run(NamedTuple):
     """Successive pages that hold successive planes of one image."""
 
     page: int
-    count: int | None  # None: all the pages of the file.
+    pages: int | None  # None: all the pages of the file.
     plane: int
     planes_per_channel: int
     channels: int
@@ -39,7 +39,7 @@ class Dataset:
         """Return the channel of each page of one member."""
         channels = np.zeros(pages, np.int64)
         for run in self.runs.get(path.name, []):
-            count = run.planes if run.count is None else run.count
+            count = run.planes if run.pages is None else run.pages
             if run.page + count > pages:
                 described = f"it describes {run.page + count:,} frames and holds {pages:,}"
                 raise truncated(path, described)
@@ -114,7 +114,7 @@ def _add_image(
         placed.append((name, run))
     for name, run in sorted(placed, key=lambda item: item[1].plane):
         dataset.runs.setdefault(name, []).append(run)
-    described = sum(planes if run.count is None else run.count for _, run in placed)
+    described = sum(planes if run.pages is None else run.pages for _, run in placed)
     if placed and described < planes:
         dataset.warnings.append(
             f"{path}: the acquisition was set to {planes:,} frames and saved {described:,}."

@@ -17,7 +17,8 @@ def check_members(folder: Path, members: Sequence[str], given: Collection[str]) 
     if others:
         return [
             f"{folder / others[0]} belongs to the same set but is not among the frames "
-            f"({len(others):,} of {len(members):,} files are left out). Name the folder to read all."
+            f"({len(others):,} of {len(members):,} files are left out). "
+            "Name the folder to read all."
         ]
     return []
 

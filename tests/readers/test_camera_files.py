@@ -1,0 +1,33 @@
+"""Real camera output, against the numbers that other readers give for it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sparsecorr_cli.errors import ConfigError
+from sparsecorr_cli.readers import open_frames
+
+FOLDER = Path(__file__).parents[3] / "shared" / "camera-files"
+if not FOLDER.is_dir():
+    pytest.skip("The camera files are absent.", allow_module_level=True)
+EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
+OPTIONS = {"lightfield-v3.spe": {"region": 1}}
+
+
+@pytest.mark.parametrize("entry", EXPECTED, ids=lambda entry: entry["file"])
+def test_shape_sums_and_first_pixels(entry):
+    with open_frames(FOLDER / entry["file"], **OPTIONS.get(entry["file"], {})) as stack:
+        assert stack.shape == (entry["frames"], entry["height"], entry["width"])
+        assert stack.dtype == entry["dtype"]
+        assert stack[:].sum(dtype=np.float64) == entry["sum_float64"]
+        assert stack[-1].sum(dtype=np.float64) == entry["last_frame_sum"]
+        assert stack[-1][0, :4].tolist() == entry["last_frame_row0_first4"]
+        if "camera" in entry:
+            assert stack.metadata["camera"] == entry["camera"]
+
+
+def test_two_regions_need_a_choice():
+    with pytest.raises(ConfigError, match=r"reader\.region"):
+        open_frames(FOLDER / "lightfield-v3.spe")
