@@ -1,4 +1,4 @@
-"""Crosstalk and smear, measured in the momentum arm's minus projection, where pairs leave no peak."""
+"""Crosstalk and smear, from the momentum arm's minus projection, where pairs leave no peak."""
 
 from dataclasses import dataclass, field
 from typing import Literal

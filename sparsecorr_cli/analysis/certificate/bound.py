@@ -83,7 +83,7 @@ def certify(
         return found
     return replace(
         found,
-        reason=f"The peaks are too wide: the EPR product may be as high as {found.epr_product:.3g}, "
+        reason=f"The peaks are too wide: the EPR product may be up to {found.epr_product:.3g}, "
         "and entanglement needs less than 0.5. More frames tighten the bound.",
     )
 
@@ -129,7 +129,9 @@ def _peaks(arms: list[_Arm], treatments: Treatments, notes: Certificate) -> list
     far = find_peak(momentum.evidence, artefacts=None, **options)
     notes.treatments.update(_describe_artefacts(artefacts, treatments))
 
-    missing = [name for name, peak in zip(ARMS, (near, far), strict=True) if not (peak and peak.real)]
+    missing = [
+        name for name, peak in zip(ARMS, (near, far), strict=True) if not (peak and peak.real)
+    ]
     if near is None or far is None or missing:
         notes.warnings.extend(_misplaced_peaks(position, reference, missing))
         where = "either arm" if len(missing) == 2 else f"the {missing[0]} arm"
@@ -173,7 +175,11 @@ def _check_room(name: str, peak: Peak, arm: _Arm) -> None:
         banded = arm.record.layout.band_px is not None
         raise _DeclinedError(
             f"The {name} peak ({core.sigma_px:.1f} pixels wide) is cut by the edge of the "
-            + ("band. Raise covariance.band_px." if banded else "frame. Centre the beam in a larger ROI.")
+            + (
+                "band. Raise covariance.band_px."
+                if banded
+                else "frame. Centre the beam in a larger ROI."
+            )
         )
 
 
@@ -212,9 +218,7 @@ def _describe_artefacts(artefacts: Artefacts, treatments: Treatments) -> dict[st
     return {"smear": smear, "crosstalk": crosstalk if treatments.crosstalk else "off"}
 
 
-def _describe_shapes(
-    notes: Certificate, mixtures: list[Mixture], treatments: Treatments
-) -> None:
+def _describe_shapes(notes: Certificate, mixtures: list[Mixture], treatments: Treatments) -> None:
     named = list(zip(ARMS, mixtures, strict=True))
     # Observed widths include the pixels' own 1/√6; below this the pixels are a third of it.
     limited = [name for name, m in named if min(m.core.sigma_y_px, m.core.sigma_x_px) < 0.7]

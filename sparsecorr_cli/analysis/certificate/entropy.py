@@ -28,7 +28,7 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class Mixture:
-    """A peak's components, each scaled so that a weight of 1 is one standard deviation of signal."""
+    """A peak's components, scaled so that a weight of 1 is one standard deviation of signal."""
 
     patch: Patch
     core: Ellipse
@@ -67,7 +67,10 @@ def _mixture(patch: Patch, core: Ellipse, scales: Sequence[tuple[float, float]])
         own = int(5 * shape.widest_px) + 6
         grid = np.arange(-own, own + 1)
         density = shape.at(grid[:, None], grid)
-        marginals[:, reach - own : reach + own + 1, index] = density.sum(axis=1), density.sum(axis=0)
+        marginals[:, reach - own : reach + own + 1, index] = (
+            density.sum(axis=1),
+            density.sum(axis=0),
+        )
         columns.append(patch.gain * shape.at(patch.dy, patch.dx))
     cleared = patch.clear(np.array(columns).T)
     norms = np.maximum(np.linalg.norm(cleared, axis=0), 1e-100)
@@ -125,7 +128,9 @@ def _maximise(
 
     def room_slope(joined: Array) -> Array:
         terms = zip(mixtures, np.split(joined, cuts), budgets, strict=True)
-        return np.concatenate([-2 * m.factor.T @ (m.factor @ w - m.target) / b for m, w, b in terms])
+        return np.concatenate(
+            [-2 * m.factor.T @ (m.factor @ w - m.target) / b for m, w, b in terms]
+        )
 
     joined = np.concatenate(start)
     for _ in range(3):

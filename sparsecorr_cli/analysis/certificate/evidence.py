@@ -39,7 +39,7 @@ class Evidence:
 
     @cached_property
     def scatter(self) -> Array:
-        """Rows whose sum of squares, after any linear map, is the jackknife variance of the mean."""
+        """Rows whose sum of squares, after any linear map, is the mean's jackknife variance."""
         scale = np.sqrt(self.counts / self.counts.sum() / (len(self.counts) - 1))
         return np.asarray((self.blocks - self.mean) * scale[:, None, None])
 
@@ -84,11 +84,11 @@ class ArmRecord:
                 baseline=np.array([outer(light, ones), outer(ones)]),
             )
         blocks = even_blocks(self.blocks, frames or self.seen)
-        covariances = [
-            ((block.minus if kind == "minus" else block.plus) - outer(block.linear) / block.count)
-            / (block.count - 1)
-            for block in blocks
-        ]
+        covariances = []
+        for block in blocks:
+            products = block.minus if kind == "minus" else block.plus
+            assert products is not None
+            covariances.append((products - outer(block.linear) / block.count) / (block.count - 1))
         return Evidence(
             kind=kind,
             box=box,

@@ -134,7 +134,12 @@ def find_peak(
         reach = int(max(np.abs(patch.dy).max(), np.abs(patch.dx).max()))
         core = _fit_core(patch, free_centre=is_sum, ellipse=ellipse, widest_px=max(reach / 2.5, 1))
         direction = matched(patch, core)
-        if 10 * core.widest_px <= radius or reach < radius or radius > 100 or direction @ patch.data < 5:
+        if (
+            10 * core.widest_px <= radius
+            or reach < radius
+            or radius > 100
+            or direction @ patch.data < 5
+        ):
             break
         radius *= 2
     height, spread = float(direction @ patch.data), patch.variance_along(direction)

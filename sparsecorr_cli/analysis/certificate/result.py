@@ -64,4 +64,6 @@ class Certificate:
 
     @property
     def schmidt_number(self) -> int:
-        return max(math.ceil(2**self.ebits), 2) if self.entangled and self.ebits else 1 + self.entangled
+        if self.ebits is None or not self.entangled:
+            return 1
+        return max(math.ceil(2**self.ebits), 2)
