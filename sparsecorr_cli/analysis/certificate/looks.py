@@ -21,3 +21,21 @@ def last_look(frames: int) -> tuple[int, float]:
     step = (_FIRST_LOOK << doublings) // _LOOKS_PER_DOUBLING
     look = _LOOKS_PER_DOUBLING * (doublings - 1) + frames // step
     return frames // step * step, _PATIENCE / ((_PATIENCE + look) * (_PATIENCE + look + 1))
+
+
+def joint_look(position_frames: int, momentum_frames: int) -> tuple[tuple[int, int], float]:
+    """The latest look of each arm, and the share of the error rate for the two together.
+
+    Either arm may grow. The sum of their look numbers rises with each new look, so no share is
+    spent twice.
+
+    >>> joint_look(700, 20_000)[0], joint_look(100, 20_000)
+    ((640, 16384), ((0, 16384), 0.0))
+    """
+    frames = last_look(position_frames)[0], last_look(momentum_frames)[0]
+    look = sum(_earlier_looks(count) for count in frames)
+    return frames, _PATIENCE / ((_PATIENCE + look) * (_PATIENCE + look + 1)) if all(frames) else 0.0
+
+
+def _earlier_looks(frames: int) -> int:
+    return 0 if frames <= _FIRST_LOOK else 1 + _earlier_looks(last_look(frames - 1)[0])
