@@ -44,7 +44,8 @@ def _data_lines(path: Path, settings: dict[str, str]) -> Generator[tuple[int, li
                         raise damaged(path, f"line {stray} does not start with a number")
                 continue
             if not raw.endswith("\n"):
-                raise truncated(path, f"line {number} has no line break, so it may lack digits")
+                cause = f"line {number} may lack digits (if it is whole, add a line break)"
+                raise truncated(path, cause)
             if not started:
                 separator, started = _find_separator(line), True
             yield number, line.split(separator)

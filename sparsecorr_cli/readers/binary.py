@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sparsecorr_cli.errors import DataError
-from sparsecorr_cli.readers.faults import damaged, truncated
+from sparsecorr_cli.readers.faults import damaged, overlong, truncated
 from sparsecorr_cli.readers.stack import Array, FrameStack, Shape, scratch
 
 _BLOCK_BYTES = 1 << 19
@@ -70,6 +70,8 @@ class File:
             return
         if any(signature.startswith(head) for signature in signatures):
             raise truncated(self.path, "it ends inside its header")
+        if not head.strip(b"\0"):
+            raise truncated(self.path, "its header is blank")
         raise damaged(self.path, f"it does not start as {kind} files do")
 
     def close(self) -> None:
@@ -88,7 +90,7 @@ def check_surplus(data: Bytes, end: int, frame_bytes: int) -> list[str]:
     """For formats that end with their pixels: refuse frames that the header does not count."""
     surplus = data.size - end
     if surplus >= frame_bytes:
-        raise damaged(data.path, f"it holds {surplus:,} bytes more than its header accounts for")
+        raise overlong(data.path, surplus)
     return [f"{data.path}: the last {surplus:,} bytes are not part of a frame."] if surplus else []
 
 
@@ -122,6 +124,8 @@ class RecordStack(FrameStack):
             if len(steps) and steps.min() == steps.max() >= self._record_bytes:
                 self._stride_bytes = int(steps[0])
             elif len(steps):
+                if np.diff(np.sort(offset)).min() < self._record_bytes:
+                    raise damaged(data.path, "two of its frames share the same bytes")
                 self._offsets = offset
             self._offset = int(offset[0]) if frames else 0
             last = int(offset.max(initial=0))

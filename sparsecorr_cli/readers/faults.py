@@ -1,5 +1,6 @@
 """Turns whatever goes wrong in a file, or in a library that reads it, into one clear error."""
 
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -23,6 +24,14 @@ def truncated(path: Path, cause: str) -> TruncatedFileError:
     )
 
 
+def overlong(path: Path, surplus_bytes: int) -> TruncatedFileError:
+    """Writers fill in the number of frames last, so this too marks an unfinished file."""
+    return TruncatedFileError(
+        f"{path} is damaged or still being written: it holds {surplus_bytes:,} bytes more than "
+        "its header accounts for. Wait for the camera to finish, or copy it again."
+    )
+
+
 @contextmanager
 def translated(path: Path) -> Iterator[None]:
     """Report any failure inside the block as a fault of the file."""
@@ -30,7 +39,14 @@ def translated(path: Path) -> Iterator[None]:
         yield
     except SparsecorrError:
         raise
+    except MemoryError:
+        raise DataError(
+            f"{path}: there is not enough memory for this read. Read fewer frames at a time."
+        ) from None
     except Exception as error:
+        if isinstance(error, PermissionError) and sys.platform == "win32":
+            # Windows gives the same error for a file that the camera holds open.
+            raise truncated(path, "another program holds it open, or you may not read it") from None
         if isinstance(error, OSError) and error.errno:
             raise DataError(
                 f"{path} cannot be read: {error.strerror}. "

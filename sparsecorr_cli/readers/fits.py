@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
+from sparsecorr_cli.errors import ConfigError
 from sparsecorr_cli.readers.arrays import Axes, array_stack, choose_dataset, name_axes
 from sparsecorr_cli.readers.binary import File, RecordStack, check_holds
 from sparsecorr_cli.readers.camera import describe_camera
-from sparsecorr_cli.readers.faults import damaged, silence, truncated
+from sparsecorr_cli.readers.faults import damaged, overlong, silence, truncated
 from sparsecorr_cli.readers.options import Options
 from sparsecorr_cli.readers.stack import Array, FrameStack, LoadedStack, closing_with
 
 _BLOCK_BYTES = 2880
 _MAX_HEADER_BLOCKS = 1000
+_LOWEST_LIKELY_COUNT = -16_384
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 
 
@@ -62,9 +64,11 @@ def _read_header_text(file: File, offset: int) -> bytes:
 def _list_units(file: File) -> list[_Unit]:
     # Astropy's own list stops, with only a warning, at an extension that is cut or damaged.
     units = [_Unit(file, 0, 0)]
-    while (start := file.peek(units[-1].end, 8)).strip(b"\0 "):
-        if not b"XTENSION".startswith(start):
-            raise damaged(file.path, "more data follow than its header accounts for")
+    while start := file.peek(units[-1].end, _BLOCK_BYTES + 1):
+        if len(start) <= _BLOCK_BYTES and not start.strip(b"\0 "):
+            break  # One spare block of padding. More may be dark frames that were not counted.
+        if not b"XTENSION".startswith(start[:8]):
+            raise overlong(file.path, file.size - units[-1].end)
         units.append(_Unit(file, units[-1].end, len(units)))
     return units
 
@@ -93,6 +97,8 @@ def open_file(file: File, options: Options) -> FrameStack:
                 stack = _open_compressed(file, unit, axes)
             else:
                 stack = _scaled(file, unit, array_stack(file, unit.offset, axes, unit.dtype))
+        if options.dtype is not None or (stack.dtype == np.int16 and "HEAD" in unit.header):
+            stack = _with_sign(file, stack, options.dtype)
         stack.metadata = _describe(units[0].header) | _describe(unit.header)
     return stack
 
@@ -125,6 +131,29 @@ def _scaled(file: File, unit: _Unit, stored: FrameStack) -> FrameStack:
         return scaled
 
     return LoadedStack(file.path, stored.shape, dtype, load)
+
+
+def _with_sign(file: File, stored: FrameStack, wanted: np.dtype[Any] | None) -> FrameStack:
+    """Solis writes 16 bits without BZERO, so a count above 32,767 would read as negative."""
+    if wanted is not None and wanted.name == stored.dtype.name:
+        return stored
+    if wanted is not None and (stored.dtype.name, wanted.name) != ("int16", "uint16"):
+        stored.close()
+        raise ConfigError(f"{file.path} holds {stored.dtype}, not {wanted}. Remove reader.dtype.")
+
+    def load(start: int, stop: int) -> Array:
+        frames = stored.read(start, stop)
+        if wanted is not None:
+            return frames.view(np.uint16)
+        if frames.min() < _LOWEST_LIKELY_COUNT:
+            raise ConfigError(
+                f"{file.path} holds the count {frames.min()}, probably a count above 32,767 that "
+                "was saved as signed. Set reader.dtype to uint16, or to int16 if it is negative."
+            )
+        return frames
+
+    dtype = stored.dtype if wanted is None else np.dtype(np.uint16)
+    return closing_with(LoadedStack(file.path, stored.shape, dtype, load), stored.close)
 
 
 def _open_compressed(file: File, unit: _Unit, axes: Axes) -> FrameStack:

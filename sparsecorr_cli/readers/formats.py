@@ -28,7 +28,7 @@ FORMATS = {
     "sif": Format("sif", ".sif", rb"(Andor Technology|Oriel Instruments) Multi-Channel", "region"),
     "spool": Format("spool", "", None, has_sets=True),
     "asc": Format("asc", ".asc", None, "decimal"),
-    "fits": Format("fits", ".fits .fit .fts .fz", rb"SIMPLE  =", _ARRAY),
+    "fits": Format("fits", ".fits .fit .fts .fz", rb"SIMPLE  =", f"{_ARRAY} dtype"),
     "tiff": Format("tiff", ".tif .tiff .btf .tf8 .stk", rb"II[*+]\0|MM\0[*+]", "channel", True),
     "spe": Format("spe", ".spe", rb".{2996}\x67\x45\x23\x01", "region"),
     "mat": Format("mat", ".mat", rb"MATLAB \d\.\d MAT-file", _ARRAY),

@@ -14,7 +14,7 @@ from sparsecorr_cli.readers.faults import silence, truncated
 from sparsecorr_cli.readers.options import Options
 from sparsecorr_cli.readers.stack import Array, FrameStack, LoadedStack, closing_with
 
-_MAX_SLAB_BYTES = 256 << 20
+_MIN_SLAB_BYTES, _MAX_SLAB_BYTES = 1 << 20, 256 << 20
 _SMALLEST_FILE_BYTES = 96
 _UNFINISHED = ("truncated file", "unable to lock", "already open for write")
 
@@ -107,5 +107,7 @@ def _slab_frames(dataset: Any, axes: Axes) -> int:
         return 1
     frame_bytes: int = math.prod(axes.shape[1:]) * dataset.dtype.itemsize
     if dataset.chunks:
-        return min(int(dataset.chunks[axes.names.index("n")]), _MAX_SLAB_BYTES // frame_bytes)
+        chunk_frames = int(dataset.chunks[axes.names.index("n")])
+        chunks = max(_MIN_SLAB_BYTES // (chunk_frames * frame_bytes), 1) if chunk_frames > 1 else 1
+        return min(chunks * chunk_frames, _MAX_SLAB_BYTES // frame_bytes)
     return 1 if axes.names.lstrip("-").startswith("n") else SLAB_BYTES // frame_bytes

@@ -41,6 +41,8 @@ def open_file(file: File, options: Options) -> FrameStack:
         from sparsecorr_cli.readers.hdf5 import open_dataset
 
         return open_dataset(file, options, matlab=True)
+    if not file.peek(0, _HEADER_BYTES).strip(b"\0"):
+        raise truncated(file.path, "its header is blank")
     if mark not in (b"\0\1IM", b"\1\0MI"):
         raise DataError(
             f"{file.path} is not a MATLAB file of version 5 or later. Save it with -v7 or -v7.3."

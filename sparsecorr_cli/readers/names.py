@@ -23,20 +23,26 @@ _NOT_FRAMES = re.compile(
     r"|bak|tmp|temp|part|partial|filepart|crdownload|swp|lock)"  # Copies, and copies under way.
 )
 _DIGITS = re.compile(r"([0-9]+)")
+_NUMBERING = re.compile(r"_x(?=[0-9])|[-0-9_ .()]")
+_COPY_MARK = re.compile(
+    r"(?: - \w+(?: \(\d+\))?| copy(?: \d+)?| ?\((?:\d+|copy)\))(?=(?:\.\w+)*$)", re.IGNORECASE
+)
 
 
 def is_hidden(name: str) -> bool:
     return name.startswith((".", "~$")) or name.endswith("~") or name.lower() in _SYSTEM_NAMES
 
 
+def _stem(name: str) -> str:
+    stem = name.lower()
+    return stem[: stem.rfind(".")].removesuffix(".ome") if format_by_name(name) else stem
+
+
 def natural_key(name: str) -> tuple[list[str | int], str]:
     """Order ``x`` before ``x2`` before ``x10``, and Andor's spool files by their true number."""
     if numbered := SPOOL_NAME.fullmatch(name):
         return ["", int(numbered[1][::-1])], name
-    stem = name.lower()
-    if format_by_name(name):
-        stem = stem[: stem.rfind(".")].removesuffix(".ome")
-    parts: list[str | int] = list(_DIGITS.split(stem))
+    parts: list[str | int] = list(_DIGITS.split(_stem(name)))
     parts[1::2] = map(int, parts[1::2])
     return parts, name
 
@@ -57,7 +63,9 @@ def pick_frames(
         own = [
             name
             for kind, group in kinds.items()
-            if kind == wanted or (kind and FORMATS[kind].suffixes == suffixes)
+            if kind == wanted
+            or (kind and FORMATS[kind].suffixes == suffixes)
+            or (kind, wanted) == ("spool", "raw")
             for name in group
         ]
         if not own and by_pattern:
@@ -83,7 +91,26 @@ def pick_frames(
         f"{folder / name} is in no known format and is not read ({len(unsigned):,} such files)."
         for name in unsigned[:1]
     ]
-    return sorted(groups[0], key=natural_key), tuple(notes)
+    chosen = sorted(groups[0], key=natural_key)
+    return chosen, (*notes, *_note_strangers(folder, chosen))
+
+
+def _note_strangers(folder: Path, names: list[str]) -> list[str]:
+    """Darks or the other arm, pooled with the frames, would correlate every pixel."""
+    first = _NUMBERING.sub("", _stem(names[0]))
+    for name in names:
+        if _NUMBERING.sub("", _stem(name)) != first:
+            return [
+                f"{folder}: {names[0]} and {name} are named differently but are read as one "
+                "acquisition. If that is wrong, choose the files with a glob."
+            ]
+    return []
+
+
+def original_name(name: str) -> str | None:
+    """Return the name that a file manager would have made this one from, as a copy."""
+    original = _COPY_MARK.sub("", name)
+    return None if original == name else original
 
 
 def _sniff(folder: Path, names: list[str]) -> tuple[dict[str, list[str]], list[str]]:

@@ -61,6 +61,9 @@ def read_dataset(path: Path, description: str) -> Dataset | None:
     images = root.findall("Image/Pixels")
     for pixels in images:
         _add_image(path, dataset, pixels, own_id, holder)
+    if len(dataset.runs) == 1 and holder == path.name:
+        # A set of one file is this file, whatever it was called when it was saved.
+        dataset.runs = {path.name: dataset.runs.popitem()[1]}
     if len(images) > 1:
         dataset.warnings.append(
             f"{path} is part of {len(images)} OME images, such as stage positions; "

@@ -13,6 +13,7 @@ from sparsecorr_cli.readers.binary import File
 from sparsecorr_cli.readers.faults import translated, truncated
 from sparsecorr_cli.readers.formats import FORMATS, HEAD_BYTES, format_by_content, format_by_name
 from sparsecorr_cli.readers.options import Options, parse_options
+from sparsecorr_cli.readers.sets import refuse_copies
 from sparsecorr_cli.readers.sources import NoFramesError, PathLike, Source, find_sources
 from sparsecorr_cli.readers.stack import Array, FrameStack, closing_with
 
@@ -49,11 +50,12 @@ def open_source(source: Source, **options: object) -> FrameStack:
 
 
 def check_sources(sources: Sequence[Source], **options: object) -> list[str]:
-    """Check that sets of files are whole, and return warnings about members left out.
+    """Check that sets of files are whole and hold no copies; warn about members left out.
 
     A set that lacks only its last files raises ``TruncatedFileError``; a gap, ``DataError``.
     """
     wanted = parse_options(options).format
+    refuse_copies([source.path for source in sources])
     groups: dict[tuple[str, Path], list[Path]] = {}
     for source in sources:
         name = wanted or format_by_name(source.path.name)

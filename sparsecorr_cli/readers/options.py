@@ -32,6 +32,7 @@ class Options:
 
 
 _NAMES = tuple(field.name for field in fields(Options))
+_AMBIGUOUS_TYPES = ("u8", "i8", "int", "uint", "long", "ulong", "float")
 _CHOICES = {
     "format": FORMAT_NAMES,
     "bit_order": ("msb", "lsb"),
@@ -71,6 +72,11 @@ def _parse_dtype(value: Any) -> np.dtype[Any]:
     name = value
     if isinstance(value, str):
         name = value.strip().lower()
+        if name in _AMBIGUOUS_TYPES:
+            raise ConfigError(
+                f"reader.dtype is {value!r}, whose size differs between NumPy, C and LabVIEW. "
+                "Give the number of bits, as in uint8, int32 or float32."
+            )
         if name.startswith(("<", ">")):
             order, name = name[0], name[1:]
     try:

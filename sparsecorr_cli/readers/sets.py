@@ -1,9 +1,25 @@
-"""The check that a set of files is whole."""
+"""The checks that a set of files is whole, and that none is in it twice."""
 
+import filecmp
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from sparsecorr_cli.errors import DataError, TruncatedFileError
+from sparsecorr_cli.readers.faults import translated
+from sparsecorr_cli.readers.names import original_name
+
+
+def refuse_copies(paths: Sequence[Path]) -> None:
+    """Compare the files that are named like copies, such as ``run - Copy.tif``."""
+    suspects = [(path, name) for path in paths if (name := original_name(path.name))]
+    given = set(paths) if suspects else set()
+    for path, name in suspects:
+        with translated(path):
+            if (original := path.parent / name) in given and filecmp.cmp(path, original, False):
+                raise DataError(
+                    f"{path} is a copy of {name}. Repeated frames would count as new evidence, "
+                    "so move it away, or choose the files with a glob."
+                )
 
 
 def check_members(folder: Path, members: Sequence[str], given: Collection[str]) -> list[str]:

@@ -120,7 +120,7 @@ class _Search:
             is_hidden(folder.name)
             or folder.resolve() in self._excluded
             or _exists(folder / _OUTPUT_MARK)
-            or (folder.name == "ModifiedData" and _exists(folder.parent / spool.SETTINGS_NAME))
+            or (folder.name == "ModifiedData" and _exists(folder.parent / spool.name_of(0)))
         )
 
     def _folder(self, folder: Path, depth: int = 0) -> list[Source]:
@@ -155,7 +155,10 @@ class _Search:
         root = next(parent for parent in pattern.parents if _exists(parent))
         rest = str(pattern.relative_to(root))
         groups: dict[str, list[str]] = {}
-        for match in glob.iglob(rest, root_dir=root, recursive=True):  # noqa: PTH207
+        matches = glob.glob(rest, root_dir=root, recursive=True)  # noqa: PTH207
+        if not matches and "[" in rest:  # Then the brackets are part of the names.
+            matches = glob.glob(rest.replace("[", "[[]"), root_dir=root, recursive=True)  # noqa: PTH207
+        for match in matches:
             parent, name = os.path.split(match)
             groups.setdefault(parent, []).append(name)
         found: list[Source] = []

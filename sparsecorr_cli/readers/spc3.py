@@ -15,7 +15,11 @@ _HEADER_BYTES = 1032
 _LINE_PIXELS = 32
 _SIGNED_FLAG = 121
 _REFUSED_FLAGS = {126: "averaged images", 208: "FLIM gate steps"}
-_WARNED_FLAGS = {116: "dead-time correction", 120: "background subtraction"}
+_WARNED_FLAGS = {
+    116: "dead-time correction",
+    120: "background subtraction",
+    _SIGNED_FLAG: "signed counters",
+}
 
 
 def open_file(file: File, options: Options) -> FrameStack:
@@ -41,10 +45,11 @@ def open_file(file: File, options: Options) -> FrameStack:
         raise truncated(path, f"its header counts {frames:,} frames and it holds {held:,}")
     warnings = check_surplus(file, end, frame_bytes)
     counter = choose(path, "counter", options.counter or 1, [""] * counters)
+    is_signed = header[_SIGNED_FLAG] and counter < 2  # The third counter never is.
     stack = RecordStack(
         file,
         (frames, *_frame_shape(file, pixels, options)),
-        np.dtype(f"<{'i' if header[_SIGNED_FLAG] else 'u'}{bits // 8}"),
+        np.dtype(f"<{'i' if is_signed else 'u'}{bits // 8}"),
         offset=_HEADER_BYTES + counter * frame_bytes,
         stride_bytes=counters * frame_bytes,
         transposed=not (options.height or options.width),
@@ -59,6 +64,11 @@ def open_file(file: File, options: Options) -> FrameStack:
         stack.metadata |= {"exposure_s": ticks * summed / 1e8, "summed_frames": summed}
     if counters > 1 and options.counter is None:
         warnings.append(f"{path} has {counters} counters; the first is read. See reader.counter.")
+    if (options.height or options.width) and stack.shape[2] != _LINE_PIXELS:
+        warnings.append(
+            f"{path} is read in lines of {stack.shape[2]} pixels, but the camera stores lines of "
+            f"{_LINE_PIXELS}. If the image looks scrambled, remove reader.height and reader.width."
+        )
     stack.warnings = warnings + [
         f"{path} was recorded with {step}, which changes the photon statistics. Turn it off."
         for flag, step in _WARNED_FLAGS.items()

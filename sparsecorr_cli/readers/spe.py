@@ -40,6 +40,8 @@ class _Layout(NamedTuple):
 
 def open_file(file: File, options: Options) -> FrameStack:
     header = file.read(0, _HEADER_BYTES)
+    if not header.strip(b"\0"):
+        raise truncated(file.path, "its header is blank")
     (version,) = struct.unpack_from("<f", header, 1992)
     layout = _read_footer(file, header) if 3 <= version < 4 else _read_header(file, header)
     if not layout.frames:
@@ -92,6 +94,9 @@ def _read_header(file: File, header: bytes) -> _Layout:
 
 def _read_footer(file: File, header: bytes) -> _Layout:
     (offset,) = struct.unpack_from("<Q", header, 678)
+    # Look first, or a wrong offset would load the pixels as text.
+    if offset and file.peek(offset, 16).lstrip(b"\xef\xbb\xbf\0 \r\n")[:1] not in b"<":
+        raise damaged(file.path, "its description is not where its header says")
     footer = file.peek(offset, MAX_XML_BYTES + 1) if offset else b""
     if len(footer) <= MAX_XML_BYTES and b"</SpeFormat>" not in footer:
         raise truncated(file.path, "the description at its end is missing or unfinished")

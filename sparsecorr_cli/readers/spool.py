@@ -44,6 +44,12 @@ def _read_settings(folder: Path) -> _Settings:
     with translated(path), open_text(path) as stream:
         text = stream.read(_MAX_SETTINGS_CHARS)
 
+    if "aoi" not in text.lower() and "=" in text:
+        raise DataError(
+            f"{path} does not give AOIHeight and AOIWidth. Save the series from Solis as SIF, "
+            "or describe the files with reader.format: raw."
+        )
+
     def value(key: str, pattern: str) -> str:
         line = rf"^[^\S\n]*{key}[^\S\n]*[=:][^\S\n]*[\"']?({pattern})[\"']?[^\S\n]*(?:[;#].*)?$"
         found = set(re.findall(line, text, re.IGNORECASE | re.MULTILINE))
@@ -91,7 +97,7 @@ def _number(path: Path) -> int:
     return int(match[1][::-1])
 
 
-def _name(number: int) -> str:
+def name_of(number: int) -> str:
     return f"{number:010d}"[::-1] + "spool.dat"
 
 
@@ -117,10 +123,10 @@ def check_set(paths: Sequence[Path]) -> list[str]:
     folder = paths[0].parent
     present = {_number(p): p.name for p in folder.iterdir() if SPOOL_NAME.fullmatch(p.name)}
     if (gap := next((n for n in range(len(present)) if n not in present), None)) is not None:
-        raise gap_in_set(folder / _name(gap))
+        raise gap_in_set(folder / name_of(gap))
     summary = _read_summary(folder)
     if summary and len(present) * _read_settings(folder).frames_per_file < summary[1].frames:
-        raise unfinished_set(folder / _name(len(present)))
+        raise unfinished_set(folder / name_of(len(present)))
     return check_members(folder, [present[n] for n in sorted(present)], {p.name for p in paths})
 
 
@@ -164,7 +170,7 @@ def open_file(file: File, options: Options) -> FrameStack:
 
 
 def _has_successor(path: Path) -> bool:
-    return path.with_name(_name(_number(path) + 1)).exists()
+    return path.with_name(name_of(_number(path) + 1)).exists()
 
 
 def _unpack_12_bits(rows: Array, width: int) -> Array:

@@ -4,6 +4,7 @@ tifffile's series are not used: they reach into sibling files and fill gaps with
 """
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -46,8 +47,11 @@ def open_file(file: File, options: Options) -> FrameStack:
             stack = LoadedStack(file.path, shape, first.dtype, load)
         stack.metadata = describe(first)
     stack.warnings += planes.warnings + warnings
-    if first.compression in (6, 7):
-        stack.warnings.append(f"{file.path} is JPEG-compressed, which correlates nearby pixels.")
+    if re.search("JPEG|JXL|WEBP", method := getattr(first.compression, "name", "")):
+        stack.warnings.append(
+            f"{file.path} is compressed with {method}, which correlates nearby pixels unless it "
+            "was set to be lossless. Save frames uncompressed, or with LZW or deflate."
+        )
     return stack
 
 

@@ -16,7 +16,7 @@ import tifffile
 from sparsecorr_cli.readers import ndtiff, ome
 from sparsecorr_cli.readers.binary import File
 from sparsecorr_cli.readers.camera import describe_camera, positive
-from sparsecorr_cli.readers.faults import damaged, silence, truncated
+from sparsecorr_cli.readers.faults import damaged, overlong, silence
 from sparsecorr_cli.readers.stack import Array
 
 _MAX_CHANNELS = 65_536
@@ -95,7 +95,17 @@ def read_planes(file: File, tiff: tifffile.TiffFile, first: Any, pages: int) -> 
                 f"{file.path} has several channels but no OME description of them, "
                 "so they are read as successive frames."
             )
+    if pages == 1 and planes.may_follow_first_page and _METAMORPH_PLANES not in first.tags:
+        _check_closed(file, first, planes.count)
     return planes
+
+
+def _check_closed(file: File, first: Any, count: int) -> None:
+    """tifffile adds the other pages, and corrects their number, only when the file is closed."""
+    end = first.dataoffsets[-1] + first.databytecounts[-1] + (count - 1) * first.nbytes
+    end = max(end, first.offset, *(tag.valueoffset + tag.valuebytecount for tag in first.tags))
+    if file.size - end >= max(first.nbytes, 64):
+        raise overlong(file.path, file.size - end)
 
 
 def _declare(planes: Planes, count: int) -> None:
@@ -115,12 +125,6 @@ def _shaped(first: Any) -> dict[str, Any]:
 def _apply_shape(file: File, planes: Planes, first: Any, shaped: dict[str, Any]) -> None:
     shape, axes = [int(size) for size in shaped["shape"]], str(shaped.get("axes", ""))
     count = math.prod(shape) // first.size
-    if planes.count == 1 == count:
-        # tifffile adds the other pages, and corrects the shape, only when the file is closed.
-        end = max(first.dataoffsets[-1] + first.databytecounts[-1], first.offset)
-        end = max(end, *(tag.valueoffset + tag.valuebytecount for tag in first.tags))
-        if file.size - end >= max(first.nbytes, 64):
-            raise truncated(file.path, "more pixels follow its only page")
     _declare(planes, count)
     if len(axes) == len(shape) and "C" in axes[:-2]:
         axis = axes.index("C")

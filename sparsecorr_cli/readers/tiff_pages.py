@@ -19,6 +19,8 @@ _BATCH_PAGES = 4096
 _MAX_TAGS = 4096
 _DENSE_STEP_BYTES = 2048
 _TYPE_BYTES = {1: 1, 3: 2, 4: 4, 16: 8}
+_VALUE_BYTES = _TYPE_BYTES | {2: 1, 5: 8, 7: 1}  # Also text, fractions and plain bytes.
+_FIRST_PRIVATE_TAG = 32768
 
 _KIND, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _FILL_ORDER = 254, 256, 257, 258, 259, 266
 _STRIP_OFFSETS, _SAMPLES, _STRIP_SIZES, _PREDICTOR, _SAMPLE_FORMAT = 273, 277, 279, 317, 339
@@ -117,6 +119,13 @@ class _Chain:
         stored = np.ascontiguousarray(rows).view(f"{self.order}u{rows.shape[1]}")
         return stored[:, 0].astype(np.int64)
 
+    def check_values(self, page: Array) -> None:
+        """tifffile drops a tag that is cut, and it may be the one that counts the frames."""
+        for tag, kind, count, value in page.tolist():
+            size = _VALUE_BYTES.get(kind, 0) * count
+            if size > self.pointer.size and tag < _FIRST_PRIVATE_TAG:
+                check_holds(self.file, self.pointer.unpack(bytes(value))[0] + size)
+
     def values(self, entries: Array, tag: int, default: int) -> Array:
         """Return a tag's numbers, shape (pages, count), for pages of the same structure."""
         (columns,) = np.nonzero(entries[0]["tag"] == tag)
@@ -124,8 +133,9 @@ class _Chain:
             return np.full((len(entries), 1), default, np.int64)
         column = entries[:, columns[0]]
         size, count = _TYPE_BYTES.get(int(column[0]["type"]), 0), int(column[0]["count"])
-        if not size or not count or size * count * len(entries) > self.file.size:
+        if not size or not count:
             raise damaged(self.file.path, f"its tag {tag} is not valid")
+        check_holds(self.file, size * count * len(entries))
         if size * count <= self.pointer.size:
             stored = column["value"][:, : size * count].tobytes()
         else:
@@ -149,6 +159,8 @@ def read_pages(file: File) -> Pages:
     offsets: list[Array] = []
     pixel_offsets: list[Array | None] = []
     for places, batch in chain.batches():
+        if not offsets:
+            chain.check_values(batch[0])
         for run in _alike(batch):
             full_size = chain.values(batch[run], _KIND, 0)[:, 0] & 1 == 0
             if not full_size.any():
@@ -166,6 +178,7 @@ def read_pages(file: File) -> Pages:
             pixel_offsets.append(_plain_offsets(chain, entries, first))
     if not offsets:
         raise truncated(file.path, "it has no pages")
+    chain.check_values(batch[-1])
     plain = [part for part in pixel_offsets if part is not None]
     return Pages(
         np.concatenate(offsets), np.concatenate(plain) if len(plain) == len(offsets) else None
