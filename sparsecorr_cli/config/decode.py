@@ -8,6 +8,7 @@ from pathlib import Path
 from sparsecorr_cli.config.tree import Origin, UnreadableError
 
 MAX_BYTES = 2**20
+MAX_LINES = 20_000
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -18,6 +19,7 @@ _MARKS = (
 )
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _INVISIBLE = re.compile("[\ufeff\u200b\u202a\u202c]")  # left by joining files and by copying paths
+_FENCE = re.compile(r"^```(?:ya?ml)?[ \t]*$", re.MULTILINE)  # copied along with an example
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -33,13 +35,15 @@ def read_text(path: Path, origin: Origin) -> str:
         raise UnreadableError(origin, f"no such config file; {remedy}") from None
     except OSError as error:
         raise UnreadableError(origin, f"cannot read the config: {error.strerror}") from None
+    remedy = "check that this is the config, and use a folder or glob for a long list of files"
     if len(data) > MAX_BYTES:
-        remedy = "check that this is the config, and use a folder or glob for a long list of files"
         raise UnreadableError(origin, f"too large for a config (limit 1 MiB); {remedy}")
 
     text = _decode(data)
     text = re.sub("\r{1,2}\n|[\r\x85\u2028\u2029]", "\n", text.rstrip("\x1a"))
-    text = _INVISIBLE.sub("", text).replace("\f", "")
+    if text.count("\n") > MAX_LINES:
+        raise UnreadableError(origin, f"too many lines (limit {MAX_LINES}); {remedy}")
+    text = _FENCE.sub("", _INVISIBLE.sub("", text).replace("\f", ""))
     if control := _CONTROL.search(text):
         raise UnreadableError(
             replace(origin, line=text.count("\n", 0, control.start()) + 1),

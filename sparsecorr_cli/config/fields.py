@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from pathlib import Path
@@ -28,8 +29,8 @@ _LARGEST_WHOLE = 2**62
 
 
 def word(value: object) -> str:
-    """A value as a keyword: case, outer spaces and the choice of - or _ do not matter."""
-    return re.sub("[_ ]", "-", str(value).strip().lower())
+    """A value as a keyword: case, letter width, outer spaces and - or _ do not matter."""
+    return re.sub("[_ ]", "-", unicodedata.normalize("NFKC", str(value)).strip().lower())
 
 
 def named(*names: str) -> Words:

@@ -13,7 +13,7 @@ _DIGITS = r"[0-9.,][0-9.,_' ]*+"
 _NUMBER = re.compile(
     rf"(?P<sign>[+-]?)(?:"
     rf"(?:(?P<factor>{_DIGITS})[*x] ?)?10 ?(?:\^|\*\*) ?"
-    rf"(?P<open>[({{])?(?P<power>[+-]?[0-9]*[.,]?[0-9]+)(?(open)[)}}])"
+    rf"(?P<open>[({{])?(?P<power>[+-]?(?:[0-9]*+[.,])?[0-9]++)(?(open)[)}}])"
     rf"|(?P<digits>{_DIGITS})(?:[eE](?P<exponent>[+-]?[0-9]+)|/ ?(?P<divisor>{_DIGITS}))?"
     rf") ?(?P<unit>[^\W\d_]+|%)?"
 )

@@ -58,7 +58,7 @@ class Validation:
                 advise = len(self.problems) < 200
                 advice = advice_on_unknown(key, model, self.root_model) if advise else "remove it"
                 self.report(here, f"unknown key; {advice}")
-            elif child.value == PLACEHOLDER:
+            elif _is_unfilled(child):
                 self.report(here, f"still to be filled in; replace {PLACEHOLDER} with its value")
             elif section := section_of(keys[key]):
                 data[key] = self._subsection(child, section, keys[key], here)
@@ -112,3 +112,8 @@ class Validation:
         text = TypedText(node.value)
         text.folder = node.origin.folder
         return text
+
+
+def _is_unfilled(node: Node) -> bool:
+    items = node.value if isinstance(node.value, list) else [node]
+    return any(item.value == PLACEHOLDER for item in items)

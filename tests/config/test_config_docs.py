@@ -61,7 +61,7 @@ def test_the_table_of_values(bench):
 def test_the_limits():
     stated = [int(limit.replace(",", "")) for _, limit in rows("Limits")[1:]]
     limits = parse.MAX_DEPTH, parse.MAX_VALUES, parse.MAX_ALIASES, parse.MAX_VALUE_CHARS
-    assert stated == [decode.MAX_BYTES, *limits]
+    assert stated == [decode.MAX_BYTES, decode.MAX_LINES, *limits]
 
 
 def test_the_first_example_is_complete(bench):

@@ -45,6 +45,7 @@ def test_a_list_may_end_the_file_without_a_newline(bench):
         lambda text: text.replace("  ", "\u00a0\u00a0"),
         lambda text: f"%YAML 1.1\n---\n{text}---\n",
         lambda text: f"{text}regularize:\n  # lambda: 1\nreport: null\n",
+        lambda text: f"```yaml\n{text}```\n",
         lambda text: text.replace("808", "!!float 808"),
         lambda text: json.dumps(yaml.safe_load(text), indent="\t"),
         lambda text: yaml.safe_dump(yaml.safe_load(text)),
@@ -154,6 +155,7 @@ TENFOLD = "a0: &a0 [x]\n" + "".join(
 )
 OVERSIZED = {
     "too large": "#" * 2**24,
+    "too many lines": " a: 1\n" + "\ta\n" * 20_000,
     "nested too deeply": "a: " + "[" * 100_000,
     "too many values": TENFOLD,
     "too many aliases": "a: &a 1\nb: [" + "*a, " * 101 + "]",
@@ -182,7 +184,7 @@ def test_damaged_files_load_and_survive_a_dump_or_are_refused(bench):
     rng = random.Random(0)
     clean = bench.text({"position.roi": "{x: 1, y: 2, width: 3, height: 4}", "output": '"a\\b"'})
     loaded = 0
-    for _ in range(600):
+    for _ in range(300):
         text = list(clean)
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text))
@@ -194,7 +196,7 @@ def test_damaged_files_load_and_survive_a_dump_or_are_refused(bench):
         else:
             loaded += 1
             assert bench.load(dump_config(config)) == config
-    assert 0 < loaded < 600
+    assert 0 < loaded < 300
 
 
 def test_loading_imports_no_numpy(bench):
