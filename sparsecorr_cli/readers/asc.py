@@ -3,6 +3,7 @@
 import re
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from sparsecorr_cli.readers.text import open_text
 
 _MAX_LINE_CHARS = 1 << 20
 _MAX_SETTINGS = 1000
-_STARTS_WITH_NUMBER = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,eE]*(?:[\s;]|$)")
+_STARTS_WITH_NUMBER = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,eE]*(?:[\s;,]|$)")
 _MAY_BE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?")
 _GROUPED = {
     "point": _MAY_BE_THOUSANDS,
@@ -25,10 +26,18 @@ _GROUPED = {
 }
 
 
-def _data_lines(path: Path, settings: dict[str, str]) -> Generator[tuple[int, list[str]]]:
-    """Yield the number and fields of each line of pixels; the others go into ``settings``."""
+@dataclass
+class _Notes:
+    """What a pass through the file finds beside the pixels."""
+
+    settings: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def _data_lines(path: Path, notes: _Notes) -> Generator[tuple[int, list[str]]]:
+    """Yield the number and fields of each line of pixels."""
     separator: str | None = ""
-    stray, started = 0, False
+    fields: list[str] = []
     with open_text(path) as stream:
         for number, raw in enumerate(iter(lambda: stream.readline(_MAX_LINE_CHARS), ""), 1):
             if len(raw) == _MAX_LINE_CHARS or "\0" in raw:
@@ -36,19 +45,26 @@ def _data_lines(path: Path, settings: dict[str, str]) -> Generator[tuple[int, li
             line = raw.replace('"', "").strip().rstrip(",; \t\x1a")
             if not _STARTS_WITH_NUMBER.match(line):
                 key, colon, value = line.partition(":")
-                if colon and len(settings) < _MAX_SETTINGS:
-                    settings.setdefault(key.strip(), value.strip(",; \t"))
-                elif len(re.findall(r"[\s,;][-+]?[0-9]", line)) > len(re.findall("[A-Za-z]", line)):
-                    stray = number  # Pixels with a spoilt index, or numbered column titles.
-                    if started or line[0] not in "#%":
-                        raise damaged(path, f"line {stray} does not start with a number")
+                if colon and len(notes.settings) < _MAX_SETTINGS:
+                    notes.settings.setdefault(key.strip(), value.strip(",; \t"))
+                elif _is_mostly_numbers(line) and (fields or line[0] not in "#%"):
+                    raise damaged(path, f"line {number} does not start with a number")
                 continue
+            if not fields:
+                separator = _find_separator(line)
+            before, fields = fields, line.split(separator)
             if not raw.endswith("\n"):
-                cause = f"line {number} may lack digits (if it is whole, add a line break)"
-                raise truncated(path, cause)
-            if not started:
-                separator, started = _find_separator(line), True
-            yield number, line.split(separator)
+                if len(fields) != len(before) or not line[-1].isdigit():
+                    raise truncated(path, f"it ends inside line {number}")
+                notes.warnings.append(
+                    f"{path} ends without a line break; check that its last number is whole."
+                )
+            yield number, fields
+
+
+def _is_mostly_numbers(line: str) -> bool:
+    """Tell pixels with a spoilt index, which must not be passed over, from a remark."""
+    return len(re.findall(r"[\s,;][-+]?[0-9]", line)) > len(re.findall("[A-Za-z]", line))
 
 
 def _find_separator(line: str) -> str | None:
@@ -61,13 +77,15 @@ def _find_separator(line: str) -> str | None:
 def _find_decimal(path: Path) -> str:
     """A comma inside a field is a decimal mark, unless every one could mark thousands."""
     example = None
-    with closing(_data_lines(path, {})) as lines:
+    with closing(_data_lines(path, _Notes())) as lines:
         for number, fields in lines:
             if "," not in "".join(fields):
                 continue
-            for text in (field.strip() for field in fields if "," in field):
+            for text in (value.strip() for value in fields if "," in value):
                 if not _MAY_BE_THOUSANDS.fullmatch(text):
                     return "comma"
+                if "." in text:
+                    return "point"
                 example = example or f"{text} on line {number}"
     if example:
         raise ConfigError(
@@ -95,10 +113,10 @@ def _numbers(path: Path, number: int, fields: list[str], decimal: str) -> Array:
         raise damaged(path, f"line {number} is not all numbers ({str(error)[:80]})") from None
 
 
-def _frames(path: Path, decimal: str, settings: dict[str, str]) -> Generator[Array]:
+def _frames(path: Path, decimal: str, notes: _Notes) -> Generator[Array]:
     """Yield the frames; a new one starts where the first index comes again."""
     columns: list[Array] = []
-    with closing(_data_lines(path, settings)) as lines:
+    with closing(_data_lines(path, notes)) as lines:
         for number, fields in lines:
             column = _numbers(path, number, fields, decimal)
             if columns and len(column) != len(columns[0]):
@@ -135,8 +153,8 @@ class _TextStack(FrameStack):
     """Parses the file once to check it, then again as frames are asked for."""
 
     def __init__(self, path: Path, decimal: str) -> None:
-        settings: dict[str, str] = {}
-        with closing(_frames(path, decimal, settings)) as frames:
+        notes = _Notes()
+        with closing(_frames(path, decimal, notes)) as frames:
             if (first := next(frames, None)) is None:
                 raise truncated(path, "it has no lines of numbers")
             count = 1
@@ -146,6 +164,7 @@ class _TextStack(FrameStack):
                     is_cut = frame.size < first.size and next(frames, None) is None
                     raise (truncated if is_cut else damaged)(path, cause)
         super().__init__(path, (count, first.shape[0], first.shape[1]), first.dtype)
+        settings, self.warnings = notes.settings, notes.warnings
         self.metadata = describe_camera(
             model=settings.get("Model"),
             exposure_s=settings.get("Exposure Time (secs)"),
@@ -162,7 +181,7 @@ class _TextStack(FrameStack):
             frames[0] = self._first
             return frames
         if start < self._position:
-            parsed = _frames(self._path, self._decimal, {})
+            parsed = _frames(self._path, self._decimal, _Notes())
             self._resources.callback(parsed.close)
             self._rest = enumerate(parsed)
         self._position = len(self)

@@ -4,8 +4,10 @@ Files are read, never mapped: a mapping kills the process when its file shrinks,
 count as resident memory.
 """
 
+import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -73,6 +75,15 @@ class File:
         if not head.strip(b"\0"):
             raise truncated(self.path, "its header is blank")
         raise damaged(self.path, f"it does not start as {kind} files do")
+
+    @contextmanager
+    def still_whole(self) -> Iterator[None]:
+        """Guard a library's read, which may take a missing end for zeros or for damage."""
+        try:
+            yield
+        finally:
+            if os.fstat(self.handle.fileno()).st_size < self.size:
+                raise truncated(self.path, "it shrank while it was read")
 
     def close(self) -> None:
         self.handle.close()

@@ -97,7 +97,7 @@ def open_file(file: File, options: Options) -> FrameStack:
                 stack = _open_compressed(file, unit, axes)
             else:
                 stack = _scaled(file, unit, array_stack(file, unit.offset, axes, unit.dtype))
-        if options.dtype is not None or (stack.dtype == np.int16 and "HEAD" in unit.header):
+        if options.dtype is not None or stack.dtype == np.int16:
             stack = _with_sign(file, stack, options.dtype)
         stack.metadata = _describe(units[0].header) | _describe(unit.header)
     return stack
@@ -134,7 +134,7 @@ def _scaled(file: File, unit: _Unit, stored: FrameStack) -> FrameStack:
 
 
 def _with_sign(file: File, stored: FrameStack, wanted: np.dtype[Any] | None) -> FrameStack:
-    """Solis writes 16 bits without BZERO, so a count above 32,767 would read as negative."""
+    """Solis may write 16 bits without BZERO, so a count above 32,767 would read as negative."""
     if wanted is not None and wanted.name == stored.dtype.name:
         return stored
     if wanted is not None and (stored.dtype.name, wanted.name) != ("int16", "uint16"):
@@ -161,9 +161,8 @@ def _open_compressed(file: File, unit: _Unit, axes: Axes) -> FrameStack:
         section = cleanup.enter_context(fits.open(file.path, memmap=False))[unit.number].section
 
         def load(start: int, stop: int) -> Array:
-            if file.path.stat().st_size < file.size:
-                raise truncated(file.path, "it shrank while it was read")
-            return axes.as_frames(section[axes.index(start, stop)])
+            with file.still_whole():
+                return axes.as_frames(section[axes.index(start, stop)])
 
         stack = LoadedStack(file.path, axes.shape, load(0, 1).dtype, load)
         return closing_with(stack, cleanup.pop_all().close)

@@ -35,11 +35,9 @@ def open_dataset(file: File, options: Options, *, matlab: bool) -> FrameStack:
         _check_stored(path, name, dataset)
 
         def load(start: int, stop: int) -> Array:
-            block = dataset[axes.index(start, stop)]
             # HDF5 gives zeros for whatever lies past the end of a file.
-            if path.stat().st_size < file.size:
-                raise truncated(path, "it shrank while it was read")
-            return axes.as_frames(block)
+            with file.still_whole():
+                return axes.as_frames(dataset[axes.index(start, stop)])
 
         slab_frames = _slab_frames(dataset, axes)
         stack = LoadedStack(path, axes.shape, dataset.dtype, load, slab_frames=slab_frames)
@@ -57,6 +55,8 @@ def _open(file: File, matlab: bool) -> Any:
     except OSError as error:
         if any(sign in str(error) for sign in _UNFINISHED):
             raise truncated(file.path, "its writer has not closed it, or its end is lost") from None
+        if not file.peek(0, _SMALLEST_FILE_BYTES).strip(b"\0"):
+            raise truncated(file.path, "its header is blank") from None
         raise
 
 

@@ -96,7 +96,10 @@ def _check_segments(file: File, page: Any) -> None:
     check_holds(file, max(map(sum, zip(offsets, sizes, strict=True))))
     if page.compression == 1 and not page.is_tiled:
         stored_bits = page.size * page.bitspersample
-        if 8 * sum(sizes) < stored_bits or (page.bitspersample % 8 == 0 and _padded(page)):
+        # Each row is rounded up to whole bytes, and a last strip may be padded to a whole one.
+        most_bits = 2 * (stored_bits + 7 * page.imagelength * page.shaped[0])
+        fits = stored_bits <= 8 * sum(sizes) < most_bits
+        if not fits or (page.bitspersample % 8 == 0 and _padded(page)):
             raise damaged(file.path, f"the size of page {page.index + 1} contradicts its pixels")
 
 
@@ -109,16 +112,12 @@ def _padded(page: Any) -> bool:
 def _decode(file: File, tiff: tifffile.TiffFile, pages: Pages, first: Any, wanted: Array) -> Array:
     height, width = first.imagelength, first.imagewidth
     frames = np.empty((len(wanted), height, width), first.dtype)
-    try:
-        with quiet():
-            for frame, plane in zip(frames, wanted.tolist(), strict=True):
-                index, sample = divmod(plane, first.samplesperpixel)
-                page = _page(tiff, pages, index)
-                _check_segments(file, page)
-                # The axes are (separate samples, depth, rows, columns, interleaved samples).
-                pixels = page.asarray(squeeze=False, maxworkers=1)
-                frame[:] = np.moveaxis(pixels, -1, 0).reshape(-1, height, width)[sample]
-    finally:
-        if file.path.stat().st_size < file.size:
-            raise truncated(file.path, "it shrank while it was read")
+    with file.still_whole(), quiet():
+        for frame, plane in zip(frames, wanted.tolist(), strict=True):
+            index, sample = divmod(plane, first.samplesperpixel)
+            page = _page(tiff, pages, index)
+            _check_segments(file, page)
+            # The axes are (separate samples, depth, rows, columns, interleaved samples).
+            pixels = page.asarray(squeeze=False, maxworkers=1)
+            frame[:] = np.moveaxis(pixels, -1, 0).reshape(-1, height, width)[sample]
     return frames

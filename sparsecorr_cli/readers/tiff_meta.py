@@ -95,17 +95,25 @@ def read_planes(file: File, tiff: tifffile.TiffFile, first: Any, pages: int) -> 
                 f"{file.path} has several channels but no OME description of them, "
                 "so they are read as successive frames."
             )
-    if pages == 1 and planes.may_follow_first_page and _METAMORPH_PLANES not in first.tags:
-        _check_closed(file, first, planes.count)
+    if pages == 1 and _METAMORPH_PLANES not in first.tags and _MICRO_MANAGER not in first.tags:
+        _check_rest(file, first, planes)
     return planes
 
 
-def _check_closed(file: File, first: Any, count: int) -> None:
-    """tifffile adds the other pages, and corrects their number, only when the file is closed."""
-    end = first.dataoffsets[-1] + first.databytecounts[-1] + (count - 1) * first.nbytes
+def _check_rest(file: File, first: Any, planes: Planes) -> None:
+    """Look for frames behind an only page that nothing counts."""
+    end = first.dataoffsets[-1] + first.databytecounts[-1]
+    end += (planes.count // first.samplesperpixel - 1) * first.nbytes
     end = max(end, first.offset, *(tag.valueoffset + tag.valuebytecount for tag in first.tags))
-    if file.size - end >= max(first.nbytes, 64):
+    if file.size - end < max(first.nbytes, 64):
+        return
+    if planes.may_follow_first_page:
+        # tifffile adds the other pages, and corrects their number, only when the file is closed.
         raise overlong(file.path, file.size - end)
+    planes.warnings.append(
+        f"{file.path} has one page, and {file.size - end:,} more bytes that are not read. "
+        "If it should be a stack, save it again from the program that wrote it."
+    )
 
 
 def _declare(planes: Planes, count: int) -> None:
