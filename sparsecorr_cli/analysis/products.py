@@ -5,7 +5,7 @@ import numpy as np
 from sparsecorr_cli.analysis.arrays import Array
 from sparsecorr_cli.analysis.chunks import BitFrames, Chunk, DenseFrames, EventFrames, bounds_of
 from sparsecorr_cli.analysis.layout import Layout
-from sparsecorr_cli.analysis.threads import in_parts
+from sparsecorr_cli.analysis.threads import blas_threads, in_parts, thread_count
 from sparsecorr_cli.kernels import gram
 
 # Up to here the products are float64 too; above, float32 within a chunk and float64 across.
@@ -78,5 +78,6 @@ def _add_by_blas(tiles: Array, layout: Layout, frames: Array) -> None:
     from scipy.linalg.blas import get_blas_funcs
 
     columns = np.asarray(frames, working_type(layout)).reshape(len(frames), -1).T
-    square = get_blas_funcs("syrk", [columns])(1.0, columns, lower=True).T
+    with blas_threads(thread_count()):
+        square = get_blas_funcs("syrk", [columns])(1.0, columns, lower=True).T
     in_parts(gram.add_square, tiles, layout.rows, square, size=tiles.size)

@@ -61,7 +61,7 @@ class Snapshot:
 
     def windowed(self, side_px: int) -> Array:
         """The (2·side-1, 2·side-1) raw projection of a square window; NaN outside a band."""
-        boxes = [_window_boxes(self.layout, self.beam_centre_px, s) for s in range(1, side_px + 1)]
+        boxes = [window_boxes(self.layout, self.beam_centre_px, s) for s in range(1, side_px + 1)]
         start = sum(kept.rows * kept.columns for _, kept in boxes[:-1])
         whole, kept = boxes[-1]
         out = np.full((whole.rows, whole.columns), np.nan)
@@ -79,7 +79,7 @@ def window_corner(layout: Layout, centre_px: tuple[float, float], side_px: int) 
     return y, x
 
 
-def _window_boxes(layout: Layout, centre_px: tuple[float, float], side_px: int) -> tuple[Box, Box]:
+def window_boxes(layout: Layout, centre_px: tuple[float, float], side_px: int) -> tuple[Box, Box]:
     """Where a window's projection lies in the frame's, and the part of it that is kept."""
     y, x = window_corner(layout, centre_px, side_px)
     minus = layout.height - side_px, layout.width - side_px
@@ -135,7 +135,7 @@ def take_snapshot(
     windows, inside = [], np.zeros((box.rows, box.columns))
     for side in range(1, sides + 1):
         inside += rings[:, side - 1]
-        kept = _window_boxes(layout, beam_centre_px, side)[1]
+        kept = window_boxes(layout, beam_centre_px, side)[1]
         windows.append(layout.both_orders(inside[kept.within(box)]).ravel())
     return Snapshot(
         layout=layout,

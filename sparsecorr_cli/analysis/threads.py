@@ -1,8 +1,10 @@
 """Splitting a compiled loop over threads."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -36,3 +38,18 @@ def in_parts(loop: Callable[..., T], *arguments: Any, size: int) -> list[T]:
     with ThreadPoolExecutor(parts - 1) as pool:
         others = [pool.submit(loop, *arguments, part, parts) for part in range(1, parts)]
         return [loop(*arguments, 0, parts), *(other.result() for other in others)]
+
+
+@cache
+def _blas() -> Any:
+    # SciPy has a BLAS of its own, which can be limited only once it is loaded.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def blas_threads(count: int) -> Iterator[None]:
+    with _blas().limit(limits=count, user_api="blas"):
+        yield

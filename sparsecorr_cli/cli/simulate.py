@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from sparsecorr_cli.cli.options import Number
+
 
 def _size(value: str) -> tuple[int, int]:
     height, times, width = value.lower().replace("×", "x").partition("x")
@@ -14,23 +16,11 @@ def _size(value: str) -> tuple[int, int]:
         raise click.BadParameter(f"{value!a}; give HEIGHTxWIDTH, such as 32x64.") from None
 
 
-class _Number(click.FloatRange):
-    """Click's own range lets NaN through."""
-
-    name = "number"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        if number != number:
-            self.fail(f"{value!a} is not a number.", param, ctx)
-        return number
-
-
 def _option(*names: str, of: Any, default: Any = None, text: str) -> Callable[[Any], Any]:
     return click.option(*names, type=of, default=default, show_default=True, help=text)
 
 
-_WIDTH_PX = _Number(0.01, 4096)
+_WIDTH_PX = Number(0.01, 4096)
 
 
 @click.command()
@@ -44,50 +34,48 @@ _WIDTH_PX = _Number(0.01, 4096)
 @_option("--frames", "count", of=click.IntRange(2), default=20_000, text="Frames in each arm.")
 @click.option("--size", type=_size, metavar="HxW", help="Pixels: 48x48 for emccd, 32x64 for spad.")
 @_option("--seed", of=click.IntRange(0), default=0, text="The same seed gives the same frames.")
-@_option(
-    "--photons", of=_Number(0, 1e6), text="Detected photons a frame: 70 for emccd, 8 for spad."
-)
+@_option("--photons", of=Number(0, 1e6), text="Detected photons a frame: 70 for emccd, 8 for spad.")
 @_option("--position-peak-px", of=_WIDTH_PX, default=1.5, text="Standard deviation of x1 - x2.")
 @_option("--momentum-peak-px", of=_WIDTH_PX, default=1.5, text="Standard deviation of k1 + k2.")
 @_option("--beam-px", of=_WIDTH_PX, default=10.0, text="Standard deviation of the mean image.")
 @_option(
     "--focal-length-mm",
-    of=_Number(1e-3, 1e6),
+    of=Number(1e-3, 1e6),
     text="Fourier lens. By default the longest that the uncertainty principle allows for these "
     "widths, which gives a nearly pure state.",
 )
 @_option(
     "--pump-noise",
-    of=_Number(0, 2),
+    of=Number(0, 2),
     default=0.1,
     text="Relative spread of the power from frame to frame.",
 )
 @_option(
     "--drift",
     "power_drift",
-    of=_Number(-2, 2),
+    of=Number(-2, 2),
     default=0.0,
     text="Relative change of the power from the first frame to the last.",
 )
 @click.option(
     "--drift-px",
-    type=_Number(-4096, 4096),
+    type=Number(-4096, 4096),
     nargs=2,
     default=(0.0, 0.0),
     metavar="X Y",
     help="Travel of the beam from the first frame to the last.",
 )
 @_option(
-    "--halo", "halo_share", of=_Number(0, 1), default=0.0, text="Share of pairs in a wider peak."
+    "--halo", "halo_share", of=Number(0, 1), default=0.0, text="Share of pairs in a wider peak."
 )
-@_option("--halo-factor", of=_Number(1, 100), default=2.5, text="How many times wider it is.")
+@_option("--halo-factor", of=Number(1, 100), default=2.5, text="How many times wider it is.")
 @_option(
     "--phase-matching",
     of=click.Choice(["gaussian", "sinc"], case_sensitive=False),
     default="gaussian",
     text="sinc gives the position peak heavy tails.",
 )
-@_option("--smear", of=_Number(0, 0.9), text="emccd: share of a pixel's charge that trails.")
+@_option("--smear", of=Number(0, 0.9), text="emccd: share of a pixel's charge that trails.")
 @_option(
     "--smear-along",
     of=click.Choice(["rows", "columns"], case_sensitive=False),
@@ -98,7 +86,7 @@ _WIDTH_PX = _Number(0.01, 4096)
     of=click.IntRange(0, 65534),
     text="emccd: store 1 above these counts, else 0. The bias is 500, the read noise 12.",
 )
-@_option("--crosstalk", of=_Number(0, 1), text="spad: chance of firing each nearest neighbour.")
+@_option("--crosstalk", of=Number(0, 1), text="spad: chance of firing each nearest neighbour.")
 @_option("--hot-pixels", of=click.IntRange(0), text="spad: number of hot pixels.")
 @_option(
     "--format",

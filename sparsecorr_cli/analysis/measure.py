@@ -1,0 +1,133 @@
+"""What is read off a projection: its fit, its SNR (Eq. 3) and its unshrunk width."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsecorr_cli.analysis.arrays import Array, Kind
+from sparsecorr_cli.analysis.fit import FitError, GaussianFit, fit_gaussian, usable_bins
+from sparsecorr_cli.analysis.layout import Box
+
+# The peak ends this many widths from its centre; a Gaussian is then below 4e-6 of its height.
+PEAK_REACH = 5.0
+_FIRST_RADIUS_PX = 10
+
+
+@dataclass(frozen=True)
+class Measurement:
+    fit: GaussianFit | None
+    snr: float | None  # infinite where the background is exactly zero
+    failure: str | None = None  # why there is no fit
+
+
+def snr(projection: Array, *, kind: Kind, peak: GaussianFit | None = None) -> float | None:
+    """Eq. 3: the peak's maximum over the standard deviation of the bins outside it.
+
+    Without a ``peak``, it is taken to be the highest bin and those within five of it.
+
+    >>> noise = np.resize([1.0, -1.0], (41, 41))
+    >>> round(snr(noise + 99 * (np.arange(41 * 41) == 0).reshape(41, 41), kind="sum"))
+    100
+    """
+    usable = usable_bins(projection, kind)
+    if not usable.any():
+        return None
+    if peak is None:
+        y, x = np.unravel_index(np.where(usable, projection, -np.inf).argmax(), projection.shape)
+        peak = GaussianFit(0, float(y), float(x), 1, 1, 0)
+    inside = peak.distance(projection.shape) <= PEAK_REACH
+    top, background = projection[usable & inside], projection[usable & ~inside]
+    if not len(top) or len(background) < 8 or top.max() <= 0:
+        return None
+    spread = float(background.std())
+    return float(top.max()) / spread if spread > 1e-12 * top.max() else np.inf
+
+
+def measure(projection: Array, *, kind: Kind, peak: GaussianFit | None = None) -> Measurement:
+    """Fit and SNR. ``peak`` says which bins are the peak, so that analyses can be compared."""
+    ratio = snr(projection, kind=kind, peak=peak)
+    try:
+        return Measurement(fit_gaussian(projection, kind=kind), ratio)
+    except FitError as error:
+        return Measurement(None, ratio, str(error))
+
+
+def moved(fit: GaussianFit, dy_px: float, dx_px: float) -> GaussianFit:
+    return replace(fit, y_px=fit.y_px + dy_px, x_px=fit.x_px + dx_px)
+
+
+def surroundings(y_px: float, x_px: float, radius_px: float, shape: tuple[int, ...]) -> Box:
+    box = Box.around(round(y_px), round(x_px), int(np.ceil(radius_px)))
+    return box.overlap(Box(0, 0, shape[0], shape[1]))
+
+
+def unshrunk_peak(raw: Array, *, kind: Kind) -> GaussianFit | None:
+    """The peak of a raw projection, fitted locally on a curved background; None if none shows.
+
+    Pump noise adds a broad hill that draws the paper's fit away. Locally it is a paraboloid.
+    """
+    if min(raw.shape) < 9 or np.ptp(raw) == 0:
+        return None
+    y, x = (raw.shape[0] // 2, raw.shape[1] // 2) if kind == "minus" else _sharpest_bin(raw)
+    usable, radius = usable_bins(raw, kind), _FIRST_RADIUS_PX
+    found = None
+    while True:
+        box = surroundings(y, x, radius, raw.shape)
+        local = _fit_on_paraboloid(raw[box.slices], usable[box.slices], y - box.top, x - box.left)
+        if local:
+            found = moved(local, box.top, box.left)
+            if PEAK_REACH * max(local.sigma_y_px, local.sigma_x_px) <= radius:
+                return found
+        # A peak that needs more than a third of the projection is the hill itself.
+        if 3 * radius > max(raw.shape):
+            return found if found and 3 * found.sigma_px <= radius else None
+        radius = radius * 3 // 2
+
+
+def _sharpest_bin(raw: Array) -> tuple[int, int]:
+    """Where a narrow bump is highest. The fourth derivative is blind to a paraboloid."""
+    from scipy.ndimage import gaussian_filter
+
+    scores = []
+    for sigma in (1.0, 2.5):
+        narrow, middle, wide = (
+            gaussian_filter(raw, sigma * np.sqrt(k), mode="nearest") for k in (1, 4, 7)
+        )
+        scores.append(sigma * (narrow - 2 * middle + wide))
+    y, x = np.unravel_index(np.max(scores, axis=0).argmax(), raw.shape)
+    return int(y), int(x)
+
+
+def _fit_on_paraboloid(patch: Array, usable: Array, y: int, x: int) -> GaussianFit | None:
+    from scipy.optimize import least_squares
+
+    ys, xs = (index.astype(np.float64) for index in np.nonzero(usable))
+    u, v = ys - y, xs - x
+    smooth = np.linalg.qr(np.array([u**0, u, v, u * u, v * v, u * v]).T)[0]
+    scale = float(np.ptp(patch[usable]))
+    if not scale:
+        return None
+    data = patch[usable] / scale
+    data = data - smooth @ (data @ smooth)
+
+    def bump(shape: Array) -> Array:
+        square = ((u - shape[0]) / shape[2]) ** 2 + ((v - shape[1]) / shape[3]) ** 2
+        column = np.exp(-0.5 * np.minimum(square, 100))
+        return np.asarray(column - smooth @ (column @ smooth))
+
+    def misfit(shape: Array) -> Array:
+        column = bump(shape)
+        return np.asarray(data - column * max(column @ data, 0) / max(column @ column, 1e-30))
+
+    widest = max(patch.shape) / 4
+    starts = [np.array([0, 0, sigma, sigma]) for sigma in np.geomspace(0.6, 0.9 * widest, 5)]
+    start = min(starts, key=lambda shape: float(np.sum(misfit(shape) ** 2)))
+    bounds = [-3, -3, 0.3, 0.3], [3, 3, widest, widest]
+    fit = least_squares(misfit, start, bounds=bounds, ftol=1e-6, max_nfev=30)
+    column, scatter = bump(fit.x), np.sqrt(np.mean(fit.fun**2))
+    if column @ data <= 7 * scatter * np.linalg.norm(column):
+        return None
+    spread = np.linalg.pinv(fit.jac.T @ fit.jac)[2:, 2:].sum() * scatter**2
+    dy, dx, sigma_y, sigma_x = map(float, fit.x)
+    amplitude = float(scale * (column @ data) / (column @ column))
+    return GaussianFit(amplitude, y + dy, x + dx, sigma_y, sigma_x, 0, float(np.sqrt(spread) / 2))

@@ -1,0 +1,66 @@
+"""The options that the commands share."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from sparsecorr_cli.pipeline.events import Listener
+    from sparsecorr_cli.pipeline.job import Run
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# The commands report a missing or unreadable file themselves, with the remedy.
+PATH = click.Path(path_type=Path, readable=False)
+
+
+class Number(click.FloatRange):
+    """Click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if number != number:
+            self.fail(f"{value!a} is not a number.", param, ctx)
+        return number
+
+
+def config_options(command: F) -> F:
+    for option in (
+        click.option("--quiet", "-q", is_flag=True, help="Print nothing but errors."),
+        click.option("--output", type=PATH, metavar="FOLDER", help="Override the output folder."),
+        click.option(
+            "--set", "overrides", multiple=True, metavar="KEY.PATH=VALUE",
+            help="Override a key of the config; may be repeated.",
+        ),
+    ):  # fmt: skip
+        command = option(command)
+    return command
+
+
+force_option = click.option("--force", is_flag=True, help="Redo the work even if it is up to date.")
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print result.json alone on standard output."
+)
+dimension_option = click.option(
+    "--require-dimension", "dimension", type=Number(0), metavar="D",
+    help="Exit with 3 unless this dimension per axis is certified.",
+)  # fmt: skip
+
+
+def start_run(
+    config: Path, overrides: Sequence[str], output: Path | None, quiet: bool, *,
+    force: bool = False, listener: "Listener | None" = None,
+) -> "Run":  # fmt: skip
+    from sparsecorr_cli.cli.terminal import Console
+    from sparsecorr_cli.config import load_config
+
+    settings = load_config(config, overrides=overrides, output=output)
+    from sparsecorr_cli.pipeline.job import Run
+
+    if quiet:
+        return Run(settings, force=force)
+    return Run(settings, listener or Console(), force)

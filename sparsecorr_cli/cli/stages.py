@@ -1,0 +1,26 @@
+"""The commands that run one stage, made from the table of stages."""
+
+from pathlib import Path
+
+import click
+
+from sparsecorr_cli.cli import options
+from sparsecorr_cli.cli.run import finish
+from sparsecorr_cli.pipeline.table import Stage
+
+
+def stage_command(stage: Stage) -> click.Command:
+    @click.command(stage.name, help=stage.help)
+    @click.argument("config", type=options.PATH)
+    @options.config_options
+    @options.force_option
+    def command(
+        config: Path, overrides: tuple[str, ...], output: Path | None, quiet: bool, force: bool
+    ) -> None:
+        started = options.start_run(config, overrides, output, quiet, force=force)
+        from sparsecorr_cli.pipeline.runner import run_stage
+
+        if result := run_stage(started, stage.name):
+            finish(started, result, quiet)
+
+    return command

@@ -1,0 +1,48 @@
+"""The ``watch`` command."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sparsecorr_cli.cli import options
+from sparsecorr_cli.cli.run import finish
+from sparsecorr_cli.cli.terminal import Console, say
+
+
+@click.command()
+@click.argument("config", type=options.PATH)
+@options.config_options
+@options.dimension_option
+@click.option("--timeout", type=options.Number(0), metavar="SECONDS", help="Stop after this long.")
+@click.option(
+    "--interval", type=options.Number(0.05, 86_400), default=2.0, show_default=True,
+    metavar="SECONDS", help="Pause between two listings of the folders.",
+)  # fmt: skip
+@options.json_option
+def watch(
+    config: Path, overrides: tuple[str, ...], output: Path | None, quiet: bool,
+    dimension: float | None, timeout: float | None, interval: float, as_json: bool,
+) -> None:  # fmt: skip
+    """Follow the folders while the camera writes to them.
+
+    It stops when --require-dimension is certified, after --timeout, or at Ctrl-C. The confidence
+    holds although it looks again and again.
+    """
+    started = options.start_run(config, overrides, output, quiet, listener=Console(notes=False))
+    from sparsecorr_cli.cli.verdict import bound, frame_counts
+    from sparsecorr_cli.pipeline import watch as watching
+
+    def show(result: dict[str, Any]) -> None:
+        certificate = result["certificate"]
+        state = "nothing certified yet"
+        if certificate["entangled"]:
+            state = f"dimension at least {bound(certificate['dimension_per_axis'])} per axis"
+        if not quiet:
+            say(f"{time.strftime('%H:%M:%S')}  frames: {frame_counts(result)}; {state}")
+
+    result = watching.watch(
+        started, show=show, dimension=dimension, timeout_s=timeout, interval_s=interval
+    )
+    finish(started, result, quiet, as_json, dimension)

@@ -1,0 +1,106 @@
+"""Writing a file so that a kill or a full disk leaves the old one, or the new one whole."""
+
+import io
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from sparsecorr_cli.errors import DataError
+
+_SUFFIX = ".sparsecorr-tmp"
+_unfinished: set[Path] = set()
+
+
+def write_error(path: Path, error: OSError) -> DataError:
+    return DataError(
+        f"{path} could not be written: {error.strerror or error}. Free some space, close any "
+        "program that holds it, or choose another folder with --output. Earlier results are kept."
+    )
+
+
+class Draft(io.FileIO):
+    """A temporary file beside ``target``, which ``publish`` puts in its place.
+
+    A failed write is raised only by ``finish``, because HDF5 cannot close a file after one.
+    """
+
+    def __init__(self, target: Path) -> None:
+        self.target = target
+        self.temporary = target.with_name(f".{target.name}.{os.urandom(4).hex()}{_SUFFIX}")
+        self.failure: OSError | None = None
+        _unfinished.add(self.temporary)
+        try:
+            target.parent.mkdir(exist_ok=True)
+            super().__init__(self.temporary, "x+")
+        except OSError as error:
+            raise write_error(target, error) from None
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+
+    def write(self, data: Any, /) -> int:
+        rest = whole = memoryview(data).cast("B")
+        with self._noting_failure():
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        with self._noting_failure():
+            return super().truncate(size)
+        return 0
+
+    def finish(self) -> None:
+        """Make sure that all of it is on the disk."""
+        if not self.closed:
+            with self._noting_failure():
+                os.fsync(self.fileno())
+                self.close()
+        if self.failure:
+            raise write_error(self.target, self.failure)
+
+    def publish(self) -> None:
+        self.finish()
+        # On Windows a virus scanner or a viewer may hold the target for a moment.
+        for wait_s in (0.05, 0.2, 1.0, None):
+            try:
+                self.temporary.replace(self.target)
+                return
+            except OSError as error:
+                if wait_s is None or not isinstance(error, PermissionError):
+                    raise write_error(self.target, error) from None
+                time.sleep(wait_s)
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            self.close()
+        with suppress(OSError):
+            self.temporary.unlink()
+        _unfinished.discard(self.temporary)
+
+
+def write_bytes(target: Path, data: bytes) -> None:
+    with Draft(target) as draft:
+        draft.write(data)
+        draft.publish()
+
+
+def remove_own_drafts() -> None:
+    """For a signal handler: remove what this process has not finished."""
+    for path in list(_unfinished):
+        with suppress(OSError):
+            path.unlink()
+
+
+def remove_abandoned_drafts(folder: Path) -> None:
+    """Remove what a killed run left. Only the holder of the lock may call this."""
+    for path in folder.glob(f".*{_SUFFIX}"):
+        with suppress(OSError):
+            path.unlink()

@@ -1,0 +1,149 @@
+"""All that can be known to be wrong before any long work: ``check``, and the start of ``run``."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sparsecorr_cli.analysis.arrays import Array
+from sparsecorr_cli.config import Config
+from sparsecorr_cli.errors import ConfigError, DataError, SparsecorrError
+from sparsecorr_cli.pipeline.census import Census, check_against_arm, joined, take_census
+from sparsecorr_cli.pipeline.job import Run
+from sparsecorr_cli.pipeline.manifest import previous_manifest
+from sparsecorr_cli.pipeline.sizing import Needs, plan_matrix
+from sparsecorr_cli.readers import open_frames
+
+# Down-converted photons below this would need a deep-ultraviolet pump; 532 nm is a pump too.
+_SHORTEST_PHOTONS_NM = 550
+SAME_FRAMES = (
+    "Both arms hold the same frames, and a witness needs two measurements. Point position.frames "
+    "at the imaging run and momentum.frames at the Fourier run."
+)
+
+
+@dataclass(frozen=True)
+class ArmCheck:
+    name: str
+    census: Census
+    shape: tuple[int, int]  # after the ROI
+    needs: Needs
+    disk_bytes: float  # at most
+
+
+def roi_window(config: Config, arm: str, sensor: tuple[int, int]) -> tuple[slice, slice]:
+    if roi := config.arms[arm].roi:
+        return slice(roi.y, roi.y + roi.height), slice(roi.x, roi.x + roi.width)
+    return slice(0, sensor[0]), slice(0, sensor[1])
+
+
+def census_of(run: Run, name: str) -> tuple[Census, Census | None]:
+    """The arm's frames and its dark frames. Only files that are new or changed are opened."""
+    arm, files = run.config.arms[name], run.inventory(name)
+    if name not in run.headers:
+        old = previous_manifest(run, name)
+        run.headers[name] = dict(old.headers) if old and old.reader == arm.reader.options() else {}
+    known, options = run.headers[name], arm.reader.options()
+    census = take_census(files.frames, options, known, max_frames=arm.max_frames)
+    dark = take_census(files.dark, options, known, may_wait=False) if files.dark else None
+    check_against_arm(name, arm, census, dark)
+    return census, dark
+
+
+def read_mask(path: Path, sensor: tuple[int, int], window: tuple[slice, slice]) -> Array:
+    """True where a pixel of the ROI is bad."""
+    try:
+        with open_frames(path) as stack:
+            count, mask = len(stack), np.asarray(stack[0] != 0)
+    except SparsecorrError as error:
+        raise type(error)(f"camera.bad_pixels: {error}") from None
+    shape = tuple(side.stop - side.start for side in window)
+    if count != 1 or mask.shape not in (sensor, shape):
+        raise ConfigError(
+            f"camera.bad_pixels: {path} has {count} image(s) of {mask.shape[0]}x{mask.shape[1]} "
+            f"pixels. Give one image of the sensor's {sensor[0]}x{sensor[1]} or the ROI's "
+            f"{shape[0]}x{shape[1]}, not zero where a pixel is bad."
+        )
+    mask = mask[window] if mask.shape == sensor else mask
+    if mask.mean() > 0.5:
+        raise ConfigError(
+            f"camera.bad_pixels: {path} marks {mask.mean():.0%} of the pixels as bad. A mask is "
+            "zero where a pixel is good; invert it, or crop with an roi instead."
+        )
+    return mask
+
+
+def _check_arm(run: Run, name: str) -> ArmCheck:
+    config, census = run.config, census_of(run, name)[0]
+    window = roi_window(config, name, census.sensor)
+    shape = window[0].stop - window[0].start, window[1].stop - window[1].start
+    if isinstance(config.camera.bad_pixels, Path):
+        read_mask(config.camera.bad_pixels, census.sensor, window)
+    needs = plan_matrix(config, name, shape)
+    thresholded = config.camera.threshold is not None
+    pixel_bytes = 1 / 8 if thresholded else np.dtype(census.headers[0].dtype).itemsize
+    frame_bytes = pixel_bytes * shape[0] * shape[1] + 12
+    return ArmCheck(
+        name, census, shape, needs, needs.matrix_disk_bytes + census.frames * frame_bytes
+    )
+
+
+def list_files(run: Run) -> None:
+    """List both arms' folders, so that the faults of both are reported together."""
+    errors = []
+    for name in run.config.arms:
+        try:
+            run.inventory(name)
+        except SparsecorrError:
+            errors.append(name)
+    if errors:
+        check(run, run.config.arms)
+
+
+def check(run: Run, arms: Iterable[str]) -> list[ArmCheck]:
+    """Raises one error that lists every problem."""
+    checked, errors = [], []
+    for name in arms:
+        try:
+            checked.append(_check_arm(run, name))
+        except SparsecorrError as error:
+            errors.append(error)
+    folder = _nearest_existing(run.config.output)
+    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+        errors.append(DataError(f"output: {folder} is not a writable folder. Choose another."))
+    if errors:
+        raise joined(errors)
+    return checked
+
+
+def about_optics(config: Config) -> Iterator[str]:
+    if config.wavelength_nm < _SHORTEST_PHOTONS_NM:
+        yield (
+            f"wavelength_nm is {config.wavelength_nm:g}, which looks like the pump's. Give that of "
+            f"the down-converted photons ({2 * config.wavelength_nm:g} if they are degenerate): "
+            "the dimension is proportional to it."
+        )
+
+
+def warnings_about(config: Config, arms: list[ArmCheck]) -> list[str]:
+    """What does not stop a run, but is better known before it."""
+    found = list(about_optics(config))
+    found += [f"{arm.name}: {text}" for arm in arms for text in arm.census.warnings]
+    names = [{entry.name for entry in arm.census.entries} for arm in arms]
+    parts = {(arm.roi, arm.reader) for arm in config.arms.values()}
+    if len(names) == 2 and names[0] & names[1] and len(parts) == 1:
+        found.append(SAME_FRAMES)
+    if sum(arm.disk_bytes for arm in arms) > free_disk_bytes(config.output):
+        found.append("The disk may be too small. Free some space, or choose another with --output.")
+    return found
+
+
+def free_disk_bytes(output: Path) -> int:
+    return shutil.disk_usage(_nearest_existing(output)).free
+
+
+def _nearest_existing(path: Path) -> Path:
+    return next(folder for folder in (path, *path.parents) if os.path.lexists(folder))

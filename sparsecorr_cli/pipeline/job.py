@@ -1,0 +1,98 @@
+"""One run over one config, and one stage's share of it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+import h5py
+
+from sparsecorr_cli.analysis.arrays import Kind
+from sparsecorr_cli.config import Arm, Config
+from sparsecorr_cli.pipeline import store
+from sparsecorr_cli.pipeline.census import Header
+from sparsecorr_cli.pipeline.events import Listener
+from sparsecorr_cli.pipeline.folder import log
+from sparsecorr_cli.pipeline.inventory import Inventory, take_inventory
+from sparsecorr_cli.pipeline.records import write_record
+from sparsecorr_cli.pipeline.table import STAGES
+
+T = TypeVar("T")
+
+KINDS: dict[str, Kind] = {"position": "minus", "momentum": "sum"}
+
+
+@dataclass
+class Run:
+    """The folders are listed once, so that every stage sees the same files."""
+
+    config: Config
+    listener: Listener = field(default_factory=Listener)
+    force: bool = False
+    watching: bool = False  # the certificate spends its error rate across looks
+    inventories: dict[str, Inventory] = field(default_factory=dict, init=False)
+    headers: dict[str, dict[str, Header]] = field(default_factory=dict, init=False)
+
+    def inventory(self, arm: str) -> Inventory:
+        if arm not in self.inventories:
+            self.inventories[arm] = take_inventory(self.config, arm)
+        return self.inventories[arm]
+
+    def path(self, stage: str, arm: str = "") -> Path:
+        return self.config.output / (arm if STAGES[stage].per_arm else "") / f"{stage}.h5"
+
+    def load(self, stage: str, arm: str, record: type[T], group: str = "/") -> T:
+        return store.load(self.path(stage, arm), record, group)
+
+    def log(self, text: str) -> None:
+        log(self.config.output, text)
+
+    def note(self, text: str) -> None:
+        self.log(text)
+        self.listener.note(text)
+
+
+@dataclass(frozen=True)
+class Job:
+    run: Run
+    arm_name: str  # empty for the stages that take both arms
+    stamp: store.Stamp
+
+    @property
+    def config(self) -> Config:
+        return self.run.config
+
+    @property
+    def arm(self) -> Arm:
+        return self.config.arms[self.arm_name]
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.arm_name]
+
+    @property
+    def label(self) -> str:
+        return f"{self.arm_name} {self.stamp.stage}".strip()
+
+    @property
+    def path(self) -> Path:
+        return self.run.path(self.stamp.stage, self.arm_name)
+
+    def load(self, stage: str, record: type[T], group: str = "/") -> T:
+        return self.run.load(stage, self.arm_name, record, group)
+
+    def note(self, text: str) -> None:
+        self.run.note(f"{self.label}: {text}")
+
+    @contextmanager
+    def output(self, *, signal: str, units: Mapping[str, str]) -> Iterator[h5py.File]:
+        """The stage's file, which appears only once it is complete."""
+        with store.writing(self.path) as file:
+            yield file
+            self.stamp.write(file)
+            store.describe(file, signal=signal, units=units)
+
+    def save(self, record: object, *, signal: str, units: Mapping[str, str]) -> None:
+        with self.output(signal=signal, units=units) as file:
+            write_record(file, record)

@@ -1,0 +1,97 @@
+"""Dataclasses as HDF5 groups. A field's name is its name in the file.
+
+Arrays are datasets, numbers and text are attributes, nested records are groups, a list of them is
+a group of numbered members, and plain lists and dicts are JSON text. None is left out.
+"""
+
+import json
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import h5py
+import numpy as np
+
+T = TypeVar("T")
+
+
+@cache
+def _field_types(record: type) -> dict[str, Any]:
+    hints = get_type_hints(record)
+    return {field.name: _required(hints[field.name]) for field in fields(record) if field.init}
+
+
+def _required(hint: Any) -> Any:
+    if get_origin(hint) in (Union, UnionType):
+        return next(member for member in get_args(hint) if member is not NoneType)
+    return hint
+
+
+def _is_array(hint: Any) -> bool:
+    origin = get_origin(hint)
+    # Newer NumPy declares NDArray with a type statement.
+    return origin is np.ndarray or get_origin(getattr(origin, "__value__", None)) is np.ndarray
+
+
+def _is_scalar(hint: Any) -> bool:
+    return hint in (bool, int, float, str) or get_origin(hint) is Literal
+
+
+def _member_type(hint: Any) -> Any:
+    """The type of the members, for a list or dict of records."""
+    members = get_args(hint)[-1:] if get_origin(hint) in (list, dict) else ()
+    return members[0] if members and is_dataclass(members[0]) else None
+
+
+def write_record(group: h5py.Group, record: Any) -> None:
+    for name, hint in _field_types(type(record)).items():
+        value = getattr(record, name)
+        if value is None:
+            continue
+        if _is_array(hint):
+            group.create_dataset(name, data=value)
+        elif is_dataclass(hint):
+            write_record(group.create_group(name), value)
+        elif _member_type(hint):
+            members = group.create_group(name, track_order=True)
+            for key, member in value.items() if isinstance(value, dict) else enumerate(value):
+                write_record(members.create_group(str(key)), member)
+        elif _is_scalar(hint):
+            # A file name need not be valid Unicode, and HDF5 text must be.
+            text = isinstance(value, str)
+            group.attrs[name] = value.encode(errors="replace").decode() if text else value
+        else:
+            group.create_dataset(name, data=json.dumps(value, default=lambda item: item.item()))
+
+
+def read_record(group: h5py.Group, record: type[T]) -> T:
+    """A field that the file lacks takes its default, so a release may add fields."""
+    defaults = {
+        field.name
+        for field in fields(record)  # type: ignore[arg-type]
+        if field.default is not MISSING or field.default_factory is not MISSING
+    }
+    values = {}
+    for name, hint in _field_types(record).items():
+        if name in (group.attrs if _is_scalar(hint) else group):
+            values[name] = _read_field(group, name, hint)
+        elif name not in defaults:
+            values[name] = None
+    return record(**values)
+
+
+def _read_field(group: h5py.Group, name: str, hint: Any) -> Any:
+    if _is_scalar(hint):
+        value = group.attrs[name]
+        return value.item() if isinstance(value, np.generic) else value
+    node = group[name]
+    if _is_array(hint):
+        return node[()]
+    if isinstance(hint, type) and is_dataclass(hint):
+        return read_record(node, hint)
+    if member := _member_type(hint):
+        members = {key: read_record(node[key], member) for key in node}
+        return members if get_origin(hint) is dict else list(members.values())
+    value = json.loads(node[()])
+    return tuple(value) if get_origin(hint) is tuple else value

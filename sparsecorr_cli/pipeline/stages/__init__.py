@@ -1,0 +1,1 @@
+"""One module per stage. Each has ``compute(job)``, which reads, calls the analysis and writes."""
