@@ -157,7 +157,8 @@ class RecordStack(FrameStack):
         else:
             pixels = records.view(self.dtype)
             if not self._stored.isnative:
-                pixels.byteswap(inplace=True)
+                # In place, and several times faster than ndarray.byteswap.
+                np.copyto(pixels.reshape(-1), records.reshape(-1).view(self._stored))
         if self._transposed:
             return pixels.reshape(count, width, height).transpose(0, 2, 1)
         return pixels.reshape(count, height, width)

@@ -16,7 +16,7 @@ from sparsecorr_cli.readers.faults import damaged, truncated
 from sparsecorr_cli.readers.options import Options, choose
 from sparsecorr_cli.readers.stack import Array, FrameStack, LoadedStack, check_frame_size
 from sparsecorr_cli.readers.tiff_meta import Planes, describe, open_tiff, quiet, read_planes
-from sparsecorr_cli.readers.tiff_pages import Pages, read_pages
+from sparsecorr_cli.readers.tiff_pages import FIRST_PRIVATE_TAG, Pages, read_pages
 from sparsecorr_cli.readers.tiff_sets import check_set
 
 __all__ = ["check_set", "open_file"]
@@ -30,6 +30,7 @@ def open_file(file: File, options: Options) -> FrameStack:
         check_frame_size(file.path, first.imagelength, first.imagewidth)
         if first.dtype is None or first.imagedepth != 1 or not 1 <= first.samplesperpixel <= 16:
             raise DataError(f"{file.path} has pixels of an unknown kind. Save it as plain TIFF.")
+        _check_apart(file, first)
         planes = read_planes(file, tiff, first, len(pages.offsets))
         pixel_offsets = _pixel_offsets(file, pages, planes, first)
         wanted, warnings = _select(file, planes, options)
@@ -58,6 +59,16 @@ def open_file(file: File, options: Options) -> FrameStack:
 def _page(tiff: tifffile.TiffFile, pages: Pages, index: int) -> Any:
     tiff.filehandle.seek(int(pages.offsets[index]))
     return tifffile.TiffPage(tiff, index=index % len(pages.offsets))
+
+
+def _check_apart(file: File, page: Any) -> None:
+    """A wrong offset of the first page can shift every frame, so look for tags among its pixels."""
+    start = page.dataoffsets[0]
+    stop = start + min(page.databytecounts[0], page.nbytes)
+    for tag in page.tags:
+        overlaps = max(start, tag.valueoffset) < min(stop, tag.valueoffset + tag.valuebytecount)
+        if overlaps and tag.code < FIRST_PRIVATE_TAG:
+            raise damaged(file.path, f"its pixels overlap its tag {tag.name}")
 
 
 def _pixel_offsets(file: File, pages: Pages, planes: Planes, first: Any) -> Array | None:

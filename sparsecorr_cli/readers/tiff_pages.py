@@ -20,7 +20,7 @@ _MAX_TAGS = 4096
 _DENSE_STEP_BYTES = 2048
 _TYPE_BYTES = {1: 1, 3: 2, 4: 4, 16: 8}
 _VALUE_BYTES = _TYPE_BYTES | {2: 1, 5: 8, 7: 1}  # Also text, fractions and plain bytes.
-_FIRST_PRIVATE_TAG = 32768
+FIRST_PRIVATE_TAG = 32768  # Vendors bend the rules from here on.
 
 _KIND, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _FILL_ORDER = 254, 256, 257, 258, 259, 266
 _STRIP_OFFSETS, _SAMPLES, _STRIP_SIZES, _PREDICTOR, _SAMPLE_FORMAT = 273, 277, 279, 317, 339
@@ -123,7 +123,7 @@ class _Chain:
         """tifffile drops a tag that is cut, and it may be the one that counts the frames."""
         for tag, kind, count, value in page.tolist():
             size = _VALUE_BYTES.get(kind, 0) * count
-            if size > self.pointer.size and tag < _FIRST_PRIVATE_TAG:
+            if size > self.pointer.size and tag < FIRST_PRIVATE_TAG:
                 check_holds(self.file, self.pointer.unpack(bytes(value))[0] + size)
 
     def values(self, entries: Array, tag: int, default: int) -> Array:

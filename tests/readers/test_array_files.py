@@ -2,6 +2,7 @@
 
 import struct
 from itertools import permutations
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -55,6 +56,14 @@ def test_matlab_doubles_stored_in_a_smaller_type(order, tmp_path):
     np.testing.assert_array_equal(scipy.io.loadmat(path)["I"], array)
     assert_reads(path, COUNTS)
     assert read(path).dtype == np.float64
+
+
+@pytest.mark.parametrize("version", ["6.1_SOL2", "6.5.1_GLNX86", "7.4_GLNX86"])
+def test_files_that_matlab_itself_saved(version):
+    path = Path(scipy.io.matlab.__file__).parent / "tests" / "data" / f"test3dmatrix_{version}.mat"
+    if not path.exists():
+        pytest.skip("SciPy is installed without its test data.")
+    assert_reads(path, np.moveaxis(scipy.io.loadmat(path)["test3dmatrix"], -1, 0))
 
 
 def test_matlab_passes_over_what_is_not_a_stack(tmp_path):

@@ -28,6 +28,21 @@ def test_shape_sums_and_first_pixels(entry):
             assert stack.metadata["camera"] == entry["camera"]
 
 
+def test_the_spool_and_its_text_exports_agree_pixel_by_pixel():
+    folder = FOLDER / "andor-spool"
+    with open_frames(folder) as spool, open_frames(folder / "*.asc") as exports:
+        np.testing.assert_array_equal(spool[:], exports[:])
+
+
+def test_ndtiff_channels_take_turns():
+    with (
+        open_frames(FOLDER / "ndtiff") as both,
+        open_frames(FOLDER / "ndtiff", channel=2) as second,
+    ):
+        assert "reader.channel" in both.warnings[0]
+        np.testing.assert_array_equal(second[:], both[1::2])
+
+
 def test_two_regions_need_a_choice():
     with pytest.raises(ConfigError, match=r"reader\.region"):
         open_frames(FOLDER / "lightfield-v3.spe")

@@ -106,6 +106,15 @@ def test_pages_that_share_their_pixels(path):
         open_frames(path)
 
 
+def test_pixels_that_start_among_the_tags(path):
+    write_tiff(path, COUNTS, imagej=True, truncate=True, metadata={"axes": "TYX"})
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tags = tiff.pages[0].tags
+        tags["StripOffsets"].overwrite(tags["ImageDescription"].valueoffset + 4)
+    with pytest.raises(DataError, match="overlap its tag ImageDescription"):
+        open_frames(path)
+
+
 def test_a_tile_that_was_never_written_is_not_zeros(path):
     tiles = iter([np.ones((16, 16), "u1"), None])
     tifffile.imwrite(path, tiles, shape=(16, 32), dtype="u1", tile=(16, 16), compression="zlib")
