@@ -48,7 +48,7 @@ class Accumulation:
         cls, layout: Layout, *, good: Array, reference: Array | None = None,
         accidentals: Accidentals = "mean", position: int = 0,
     ) -> Accumulation:  # fmt: skip
-        probe = layout.probe and PartialSums.empty(layout.probe, reference)
+        probe = PartialSums.empty(layout.probe, reference) if layout.probe else None
         return cls(PartialSums.empty(layout, reference, accidentals), probe, good, position)
 
     def add(self, chunk: Chunk, stop: int, total: int) -> None:

@@ -142,7 +142,7 @@ def _best_template(projection: Array, usable: Array, kind: Kind) -> GaussianFit:
         at = np.unravel_index(score.argmax(), score.shape)
         amplitude = overlap[at] / power[at]
         offset = level - amplitude * area[at] / count
-        start = GaussianFit(amplitude, ys[at[0]], xs[at[1]], sigma, sigma, offset)
+        start = GaussianFit(amplitude, float(ys[at[0]]), float(xs[at[1]]), sigma, sigma, offset)
         candidates.append((score[at], start))
     return max(candidates, key=lambda candidate: candidate[0])[1]
 

@@ -10,7 +10,7 @@ from sparsecorr_cli.analysis.layout import Box
 
 # The peak ends this many widths from its centre; a Gaussian is then below 4e-6 of its height.
 PEAK_REACH = 5.0
-_FIRST_RADIUS_PX = 10
+_FIRST_RADIUS_PX = 12
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def surroundings(y_px: float, x_px: float, radius_px: float, shape: tuple[int, .
 def unshrunk_peak(raw: Array, *, kind: Kind) -> GaussianFit | None:
     """The peak of a raw projection, fitted locally on a curved background; None if none shows.
 
-    Pump noise adds a broad hill that draws the paper's fit away. Locally it is a paraboloid.
+    Pump noise adds a broad hill that draws the paper's fit away. Locally it is a quartic.
     """
     if min(raw.shape) < 9 or np.ptp(raw) == 0:
         return None
@@ -73,7 +73,7 @@ def unshrunk_peak(raw: Array, *, kind: Kind) -> GaussianFit | None:
     found = None
     while True:
         box = surroundings(y, x, radius, raw.shape)
-        local = _fit_on_paraboloid(raw[box.slices], usable[box.slices], y - box.top, x - box.left)
+        local = _fit_on_hill(raw[box.slices], usable[box.slices], y - box.top, x - box.left)
         if local:
             found = moved(local, box.top, box.left)
             if PEAK_REACH * max(local.sigma_y_px, local.sigma_x_px) <= radius:
@@ -98,12 +98,12 @@ def _sharpest_bin(raw: Array) -> tuple[int, int]:
     return int(y), int(x)
 
 
-def _fit_on_paraboloid(patch: Array, usable: Array, y: int, x: int) -> GaussianFit | None:
+def _fit_on_hill(patch: Array, usable: Array, y: int, x: int) -> GaussianFit | None:
     from scipy.optimize import least_squares
 
     ys, xs = (index.astype(np.float64) for index in np.nonzero(usable))
     u, v = ys - y, xs - x
-    smooth = np.linalg.qr(np.array([u**0, u, v, u * u, v * v, u * v]).T)[0]
+    smooth = np.linalg.qr(np.array([u**i * v**j for i in range(5) for j in range(5 - i)]).T)[0]
     scale = float(np.ptp(patch[usable]))
     if not scale:
         return None
@@ -125,6 +125,9 @@ def _fit_on_paraboloid(patch: Array, usable: Array, y: int, x: int) -> GaussianF
     bounds = [-3, -3, 0.3, 0.3], [3, 3, widest, widest]
     fit = least_squares(misfit, start, bounds=bounds, ftol=1e-6, max_nfev=30)
     column, scatter = bump(fit.x), np.sqrt(np.mean(fit.fun**2))
+    # The noise falls off with the beam, so it is taken near the peak too.
+    near = np.hypot(u, v) <= _FIRST_RADIUS_PX
+    scatter = max(scatter, np.sqrt(np.mean(fit.fun[near] ** 2)))
     if column @ data <= 7 * scatter * np.linalg.norm(column):
         return None
     spread = np.linalg.pinv(fit.jac.T @ fit.jac)[2:, 2:].sum() * scatter**2

@@ -42,7 +42,7 @@ def frame_limits(totals: Array, peaks: Array, frames: int) -> FrameLimits:
     share = float(at_top.mean()) if clipped else 0.0
     # Faint light leaves many frames empty; only a run too long for chance is a fault.
     empty = peaks == 0
-    chance = (np.count_nonzero(empty[1:] & ~empty[:-1]) + 1) / (np.count_nonzero(~empty) + 1)
+    chance = float(np.sum(empty[1:] & ~empty[:-1]) + 1) / float(np.sum(~empty) + 1)
     chance = max(chance, np.exp(-max(middle, 0) / 2)) if middle < 60 else 0.0
     run = np.inf if chance > 0.5 else np.log(1e-6 / frames) / np.log(max(chance, 1e-300))
     outside = np.mean(np.abs(totals - middle) > reach)

@@ -89,7 +89,7 @@ def window_boxes(layout: Layout, centre_px: tuple[float, float], side_px: int) -
 
 
 def beam_centre(variance: Array, good: Array) -> tuple[float, float]:
-    """(y, x) centroid of the brighter half of the beam. The variance shows it without a baseline."""
+    """(y, x) centroid of the beam's brighter half. The variance shows it without a baseline."""
     light = np.where(good, variance, np.median(variance))
     padded = np.pad(light, 2, mode="edge")
     light = np.lib.stride_tricks.sliding_window_view(padded, 5, axis=0).mean(axis=-1)

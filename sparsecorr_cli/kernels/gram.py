@@ -92,7 +92,7 @@ def add_panel_products(
                 end = min(max(starts[x0], starts[last]) + span, width)
                 for column in range(begin, end, PATCH_COLUMNS):
                     left, right = y1 * depth * stride + x0, y2 * depth * stride + column
-                    _patch(panels, left, right, stride, depth, patch)
+                    _patch(panels, left, right, stride, depth, patch)  # type: ignore[call-arg]
                     for x1 in range(x0, last + 1):
                         low = max(column, starts[x1])
                         high = min(column + PATCH_COLUMNS, starts[x1] + span, width)

@@ -87,7 +87,8 @@ def _about_analysis(arm: ArmResults) -> Iterator[str]:
         yield (
             f"lambda = {arm.regularization.weight:.3g} oversmooths: it narrows the peak from "
             f"{peak.sigma_px:.2f} to {fit.sigma_px:.2f} pixels, so the regularised estimate is "
-            "higher than the data can support. Use a smaller lambda, or auto; quote the certificate."
+            "higher than the data can support. Use a smaller lambda or auto, and quote the "
+            "certificate."
         )
     elif fit and not peak and level.agrees is None:
         yield (
@@ -106,5 +107,5 @@ def about_estimates(estimates: dict[str, Estimate], certificate: Certificate) ->
     if violating and not certificate.entangled:
         yield (
             f"Some estimates ({', '.join(violating)}) violate EPR, but the certificate does not. "
-            "Noise, crosstalk, smear or lambda can each fake that, so do not quote them as evidence."
+            "Noise, crosstalk, smear or lambda can each fake that, so do not quote them."
         )

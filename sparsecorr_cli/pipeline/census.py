@@ -53,7 +53,11 @@ def joined(errors: Sequence[SparsecorrError]) -> SparsecorrError:
     lines = list(dict.fromkeys(str(error) for error in errors))
     if len(lines) > 2 * _MOST_LISTED:
         lines[2 * _MOST_LISTED :] = [f"... and {len(lines) - 2 * _MOST_LISTED:,} more problems."]
-    kind = ConfigError if any(isinstance(error, ConfigError) for error in errors) else DataError
+    kind: type[SparsecorrError] = DataError
+    if any(isinstance(error, ConfigError) for error in errors):
+        kind = ConfigError
+    elif all(isinstance(error, NoFramesError | TruncatedFileError) for error in errors):
+        kind = NoFramesError  # which time may mend
     return kind("\n".join(lines))
 
 
@@ -146,7 +150,8 @@ def check_against_arm(name: str, arm: Arm, census: Census, dark: Census | None) 
             ConfigError(
                 f"{name}.roi reaches column {roi.x + roi.width - 1} and row "
                 f"{roi.y + roi.height - 1}, outside the frames of {census.entries[0].source.path}, "
-                f"which are {width} wide and {height} high. Move or shrink it; x and y count from 0."
+                f"which are {width} wide and {height} high. Move or shrink it; x and y count "
+                "from 0."
             )
         )
     if dark and (dark.sensor != census.sensor or not dark.frames):

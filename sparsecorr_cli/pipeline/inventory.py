@@ -1,6 +1,7 @@
-"""Which acquisition files an arm has, and whether they changed, without opening them."""
+"""Which acquisition files an arm has, and whether they changed, without reading frames."""
 
 import os
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,13 @@ from sparsecorr_cli.errors import ConfigError, DataError
 from sparsecorr_cli.pipeline.store import digest
 from sparsecorr_cli.readers import NoFramesError, Source, find_sources
 
+# Stacks of one camera all have the same size, and copying tools keep times, so a piece from the
+# middle is compared too. Files of single small frames are too many to open on every run.
+_PROBED_FROM_BYTES = 1 << 17
+_PROBE_BYTES = 1 << 13
+
+State = tuple[int, int, int]  # size, time in ns, and checksum of that piece
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -18,7 +26,7 @@ class Entry:
 
     source: Source
     name: str  # from the output folder, so that the two can move together
-    states: tuple[tuple[int, int], ...]  # size and time in ns of each file that it depends on
+    states: tuple[State, ...]  # of each file that it depends on
 
     @property
     def key(self) -> str:
@@ -83,10 +91,20 @@ def _relative(folder: Path, output: Path) -> str:
         return folder.as_posix()
 
 
-def _states(source: Source) -> tuple[tuple[int, int], ...]:
+def _state(path: Path) -> State:
+    status, probe = path.stat(), 0
+    if status.st_size >= _PROBED_FROM_BYTES:
+        with path.open("rb", buffering=0) as file:
+            file.seek(status.st_size // 2)
+            probe = zlib.crc32(file.read(_PROBE_BYTES))
+    return status.st_size, status.st_mtime_ns, probe
+
+
+def _states(source: Source) -> tuple[State, ...]:
     try:
-        return tuple((status.st_size, status.st_mtime_ns) for status in map(os.stat, source.files))
+        return tuple(map(_state, source.files))
     except OSError as error:
         raise DataError(
-            f"{error.filename} cannot be read: {error.strerror}. Put it back, or run again."
+            f"{error.filename} cannot be read: {error.strerror}. Check that it is there and that "
+            "you may read it."
         ) from None

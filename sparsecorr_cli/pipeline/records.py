@@ -8,7 +8,7 @@ import json
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 import h5py
 import numpy as np
@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 @cache
-def _field_types(record: type) -> dict[str, Any]:
+def _field_types(record: Any) -> dict[str, Any]:
     hints = get_type_hints(record)
     return {field.name: _required(hints[field.name]) for field in fields(record) if field.init}
 
@@ -45,7 +45,7 @@ def _member_type(hint: Any) -> Any:
 
 
 def write_record(group: h5py.Group, record: Any) -> None:
-    for name, hint in _field_types(type(record)).items():
+    for name, hint in _field_types(record.__class__).items():
         value = getattr(record, name)
         if value is None:
             continue
@@ -73,7 +73,7 @@ def read_record(group: h5py.Group, record: type[T]) -> T:
         if field.default is not MISSING or field.default_factory is not MISSING
     }
     values = {}
-    for name, hint in _field_types(record).items():
+    for name, hint in _field_types(cast(Any, record)).items():
         if name in (group.attrs if _is_scalar(hint) else group):
             values[name] = _read_field(group, name, hint)
         elif name not in defaults:

@@ -100,8 +100,8 @@ def find_centre(frames: StoredFrames, selection: Selection) -> Centre:
                 search = search or CentreSearch(values.mean(axis=0), selection.good)
                 search.add(values)
         peak = search.peak_px() if search else None
-        repeated = peak and last and np.abs(np.subtract(peak, last)).max() <= 2
+        repeated = bool(peak and last and np.abs(np.subtract(peak, last)).max() <= 2)
         if search and (repeated or stop == total or stop * pixels >= _SEARCH_PIXELS):
-            settled = stop == goal and bool(repeated or stop * pixels >= _SEARCH_PIXELS)
+            settled = stop == goal and (repeated or stop * pixels >= _SEARCH_PIXELS)
             return Centre(peak or search.beam_px(), found=peak is not None, settled=settled)
         last, done, goal = peak, stop, 2 * goal

@@ -46,7 +46,7 @@ def _needs(config: Config, arm: str, shape: tuple[int, int], band_px: int | None
     next_frame = config.covariance.accidentals == "next-frame"
     # Sums in float64 and the covariance in float32; for a full matrix also a square from BLAS.
     per_entry = 12 + 16 * next_frame + 8 * (band_px is None)
-    kept = 8 * (layout.probe.entries if layout.probe else 0)
+    kept = 8.0 * (layout.probe.entries if layout.probe else 0)
     kept += 8 * _BLOCKS * (layout.pixels + 2 * box) + 8 * 4 * box * (40 + min(shape) / 3)
     disk = entries * (12 + 8 * next_frame + 4 * (band_px is None))
     return Needs(band_px, _BASE_BYTES + per_entry * entries + kept, disk + kept)

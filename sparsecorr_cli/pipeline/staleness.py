@@ -13,6 +13,7 @@ from typing import Any
 from sparsecorr_cli.config.schema import ARM_NAMES
 from sparsecorr_cli.pipeline import inventory, results
 from sparsecorr_cli.pipeline.job import Job, Run
+from sparsecorr_cli.pipeline.manifest import Manifest
 from sparsecorr_cli.pipeline.store import DamagedFileError, Stamp
 from sparsecorr_cli.pipeline.table import STAGES, Stage
 
@@ -39,7 +40,21 @@ def plan(run: Run, last: str = "report") -> list[Step]:
             steps.append(Step(job, _reason(job)))
         if stage.name == last:
             break
-    return steps
+    return [_with_lost_frames(step, steps) for step in steps]
+
+
+def _with_lost_frames(step: Step, steps: list[Step]) -> Step:
+    """Stored frames may be deleted to save space; that matters only when they are needed."""
+    job = step.job
+    if job.stamp.stage != "ingest" or step.reason:
+        return step
+    summing = [
+        s for s in steps if (s.job.stamp.stage, s.job.arm_name) == ("covariance", job.arm_name)
+    ]
+    if summing and not summing[0].reason:
+        return step
+    paths = job.load("ingest", Manifest).stored_frames(job.path.parent).paths
+    return step if all(map(Path.exists, paths)) else Step(job, "stored frames are missing")
 
 
 def _flatten(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from sparsecorr_cli.errors import DataError, TruncatedFileError
 from sparsecorr_cli.pipeline import results, runner
 from sparsecorr_cli.pipeline.job import Run
+from sparsecorr_cli.pipeline.manifest import Manifest, Segment
 from sparsecorr_cli.pipeline.results import Result
 from sparsecorr_cli.pipeline.staleness import plan
 from sparsecorr_cli.readers import NoFramesError
@@ -28,7 +29,7 @@ def watch(
             is_last = time.monotonic() >= deadline
             run = replace(first, watching=True)
             try:
-                result = _look(run)
+                result = _look(run, latest[1] if latest else None)
             except (NoFramesError, TruncatedFileError) as error:
                 # An arm that has not begun is worth waiting for; frames that vanish are not.
                 if latest:
@@ -48,10 +49,19 @@ def watch(
         if not latest:
             raise DataError(f"No frames arrived in {timeout_s:g} s. {waiting}")
         runner.execute(latest[0], runner.due(latest[0]))
-        return latest[1]
+        return results.read_result(first.config.output)
 
 
-def _look(run: Run) -> Result:
+def _look(run: Run, last: Result | None) -> Result:
+    before = _segments(run) if last else None
+    runner.execute(run, runner.due(run, "ingest"))
+    # A file that is still growing changes the listing, but adds no frame.
+    if last and _segments(run) == before:
+        return last
     runner.execute(run, runner.due(run, "witness"))
     runner.publish_witness(run, plan(run, "witness")[-1])
     return results.read_result(run.config.output)
+
+
+def _segments(run: Run) -> list[list[Segment]]:
+    return [run.load("ingest", arm, Manifest).segments for arm in run.config.arms]

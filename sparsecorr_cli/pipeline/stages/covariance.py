@@ -116,7 +116,7 @@ def _obstacle(old: Basis, now: Basis, selection: Selection) -> str | None:
         return "the band changed"
     if not np.array_equal(old.good, now.good):
         return "the set of bad pixels changed"
-    if not np.array_equal(*(basis.rejected[basis.rejected < old.position] for basis in (old, now))):
+    if np.setxor1d(old.rejected, now.rejected).min(initial=old.position) < old.position:
         return "the set of rejected frames changed"
     if np.mean((old.reference - now.reference) ** 2) > 4 * selection.variance.mean() + 1:
         return "the baseline moved"

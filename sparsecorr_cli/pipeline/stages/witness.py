@@ -45,7 +45,7 @@ def compute(job: Job) -> None:
     ]
     result = {
         "format_version": FORMAT_VERSION,
-        "frames": {name: arms[name].covariance.frames if name in arms else None for name in ARM_NAMES},
+        "frames": dict.fromkeys(ARM_NAMES) | {n: arm.covariance.frames for n, arm in arms.items()},
         "estimates": {name: asdict(value) for name, value in estimates.items()},
         "certificate": _certificate_fields(certificate) | {"look_frames": judge.look_frames},
         "warnings": warnings,
@@ -73,7 +73,10 @@ class _Judge:
         self._watching = job.run.watching
         self.look_frames: dict[str, int] | None = None
         for absent in set(ARM_NAMES) - set(arms):
-            self._obstacle = f"The config has no {absent} arm, and a witness needs both. Add a '{absent}' section."
+            self._obstacle = (
+                f"The config has no {absent} arm, and a witness needs both arms. Add a "
+                f"'{absent}' section."
+            )
         self._records = [
             ArmRecord(
                 arm.covariance.layout, load_blocks(job.run, name), arm.covariance.good,
@@ -163,10 +166,10 @@ def _row(
 
 def _certificate_fields(certificate: Certificate) -> dict[str, Any]:
     fields = {name: getattr(certificate, name) for name in _CERTIFICATE_FIELDS}
-    return fields | {
-        f"dimension_{axis}": None if fields[f"ebits_{axis}"] is None else 2 ** fields[f"ebits_{axis}"]
-        for axis in "xy"
-    }  # fmt: skip
+    for axis in "xy":
+        ebits = fields[f"ebits_{axis}"]
+        fields[f"dimension_{axis}"] = None if ebits is None else 2**ebits
+    return fields
 
 
 def _arm_fields(arm: ArmResults) -> dict[str, Any]:

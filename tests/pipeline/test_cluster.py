@@ -1,0 +1,94 @@
+"""Real Dask processes on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from lab import ARMS, assert_same_numbers
+
+from sparsecorr_cli.pipeline import workers
+from sparsecorr_cli.pipeline.stages import ingest
+
+pytest.importorskip("distributed")
+
+# Holds a worker inside its first range of frames, so that it is killed while at work.
+STALL = """
+import pathlib, time
+from sparsecorr_cli.pipeline import gathering
+
+def stall(*_):
+    pathlib.Path({mark!r}).touch()
+    time.sleep(600)
+
+gathering.advance_here = stall
+"""
+
+
+@pytest.fixture
+def dask(tmp_path):
+    started = []
+
+    def start(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        started.append(
+            subprocess.Popen(
+                [sys.executable, "-m", "dask", *map(str, arguments), *local],
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)},
+            )
+        )
+        return started[-1]
+
+    found = tmp_path / "scheduler.json"
+    scheduler = start("scheduler", "--port", 0, "--scheduler-file", found)
+    try:
+        while not (found.exists() and found.read_text().rstrip().endswith("}")):
+            assert scheduler.poll() is None
+            time.sleep(0.05)
+        yield json.loads(found.read_text())["address"], start
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_equals_the_local_run(
+    lab, other, dask, tmp_path, monkeypatch
+):
+    address, start = dask
+    flags = ["covariance.accidentals=next-frame"]
+    lab.fill("bits", 6000, files=3)
+    monkeypatch.setattr(workers, "_DESERTED_S", 0.5)
+    assert "has no workers" in lab.call("run", f"compute.scheduler={address}", code=1).stderr
+    monkeypatch.undo()
+
+    mark = tmp_path / "at work"
+    (tmp_path / "stall.py").write_text(STALL.format(mark=str(mark)))
+    worker = ["worker", address, "--nthreads", 1, "--no-nanny"]
+    doomed = start(*worker, "--preload", tmp_path / "stall.py")
+    small = f"import {ingest.__name__} as stage; stage.SEGMENT_PIXELS = 720 * 1024"
+    process = lab.start("run", "--quiet", f"compute.scheduler={address}", *flags, before=small)
+    while not mark.exists():
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.05)
+    start(*worker)
+    start(*worker)
+    doomed.kill()
+    assert process.communicate() == (b"", b"")
+    assert_same_numbers(lab.result(), other.fill("bits", 6000).run(*flags))
+    for arm in ARMS:
+        assert np.array_equal(*(f.read(arm, "covariance", "covariance") for f in (lab, other)))
+
+
+def test_an_unreachable_scheduler_is_named(lab, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_S", 0.5)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        outcome = lab.fill(count=400).call("run", f"compute.scheduler={address}", code=1)
+    assert f"no scheduler answers at {address}" in outcome.stderr
