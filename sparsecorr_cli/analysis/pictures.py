@@ -1,0 +1,127 @@
+"""Small views of large matrices: thumbnails, conditional images, and cuts through a peak."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsecorr_cli.analysis.arrays import Array, Kind
+from sparsecorr_cli.analysis.fit import GaussianFit, usable_bins
+from sparsecorr_cli.analysis.pairs import PairMatrix
+from sparsecorr_cli.analysis.regularize import SparseMatrix
+
+_THUMBNAIL_SIDE = 256
+_CURVE_POINTS = 301
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One view before and after regularisation; NaN where no pair of pixels is kept."""
+
+    raw: Array
+    regularized: Array
+
+
+def thumbnail_cells(height: int, width: int, side: int = _THUMBNAIL_SIDE) -> Array:
+    """Each pixel's row in a thumbnail: part of an image row, or several whole ones.
+
+    Cells that straddled the end of an image row would draw a moiré.
+
+    >>> thumbnail_cells(2, 4, side=4).tolist(), thumbnail_cells(4, 2, side=2).tolist()
+    ([[0, 0, 1, 1], [2, 2, 3, 3]], [[0, 0], [0, 0], [1, 1], [1, 1]])
+    """
+    rows, parts = min(height, side), min(max(side // height, 1), width)
+    y, x = np.ogrid[:height, :width]
+    return np.asarray(y * rows // height * parts + x * parts // width)
+
+
+def thumbnails(pairs: PairMatrix, matrix: SparseMatrix, side: int = _THUMBNAIL_SIDE) -> Comparison:
+    """The (P, P) matrices in at most ``side`` × ``side`` blocks: the mean of the kept entries."""
+    layout = pairs.layout
+    cells = thumbnail_cells(layout.height, layout.width, side)
+    size = int(cells[-1, -1]) + 1
+    # Within a tile, neighbouring entries mostly share a block, so they are added in runs.
+    partners = np.clip(layout.starts[:, None] + np.arange(layout.shape[2]), 0, layout.width - 1)
+    blocks = (cells[0, :, None] * size + cells[0, partners]).ravel()
+    runs = np.flatnonzero(np.diff(blocks, prepend=-1))
+    lengths = np.diff(runs, append=len(blocks))
+    raw, shrunk, counts = np.zeros((3, size * size))
+    for y, (first, low, high) in enumerate(layout.rows):
+        if low == high:
+            continue
+        strip = pairs.tiles[first : first + high - low].reshape(high - low, -1)
+        sums = np.add.reduceat(strip, runs, axis=1)
+        kept = np.tile(lengths, (len(strip), 1))
+        if len(holed := np.flatnonzero(np.isnan(sums).any(axis=1))):
+            part = strip[holed]
+            absent = np.isnan(part)
+            part[absent] = 0
+            sums[holed] = np.add.reduceat(part, runs, axis=1)
+            kept[holed] -= np.add.reduceat(absent, runs, axis=1, dtype=np.int32)
+        targets = (cells[y, 0] * size + cells[low:high, :1] + blocks[runs]).ravel()
+        raw += np.bincount(targets, sums.ravel(), size * size)
+        counts += np.bincount(targets, kept.ravel(), size * size)
+        bounds = matrix.indptr[y * layout.width : (y + 1) * layout.width + 1]
+        survivors = slice(bounds[0], bounds[-1])
+        targets = np.repeat(cells[y], np.diff(bounds)) * size
+        targets += cells.ravel()[matrix.indices[survivors]]
+        shrunk += np.bincount(targets, matrix.data[survivors], size * size)
+    raw, shrunk, counts = (
+        half + half.T for half in (flat.reshape(size, size) for flat in (raw, shrunk, counts))
+    )
+    counts[counts == 0] = np.nan
+    return Comparison(raw / counts, shrunk / counts)
+
+
+def conditional_images(pairs: PairMatrix, matrix: SparseMatrix, y: int, x: int) -> Comparison:
+    """One pixel's row of both matrices, as (H, W) images."""
+    raw = pairs.partners(y, x)
+    pixel, row = y * pairs.layout.width + x, np.zeros(raw.size)
+    later = slice(matrix.indptr[pixel], matrix.indptr[pixel + 1])
+    row[matrix.indices[later]] = matrix.data[later]
+    earlier = np.flatnonzero(matrix.indices[: later.start] == pixel)
+    row[np.searchsorted(matrix.indptr, earlier, side="right") - 1] = matrix.data[earlier]
+    return Comparison(raw, np.where(np.isnan(raw), np.nan, row.reshape(raw.shape)))
+
+
+def nearest_good_pixel(good: Array, y: float, x: float) -> tuple[int, int]:
+    ys, xs = np.ogrid[: good.shape[0], : good.shape[1]]
+    row, column = divmod(int(np.where(good, np.hypot(ys - y, xs - x), np.inf).argmin()), xs.size)
+    return row, column
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A line of bins through a peak. The last three are None where there is no fit."""
+
+    offset_px: Array  # from the peak's bin
+    values: Array
+    residuals: Array | None
+    curve_offset_px: Array | None
+    curve: Array | None  # the fit along the same line
+
+
+def cut_through(
+    projection: Array, fit: GaussianFit | None, *, kind: Kind, centre: tuple[int, int], axis: int,
+    reach_px: int,
+) -> Cut:  # fmt: skip
+    """Along y (``axis`` 0) or x (1) through the bin ``centre``; empty if that lies outside."""
+    offsets = np.arange(-reach_px, reach_px + 1)
+
+    def line(steps: Array) -> tuple[Array, Array]:
+        return centre[0] + steps * (axis == 0), centre[1] + steps * (axis == 1)
+
+    y, x = line(offsets)
+    offsets = offsets[(y >= 0) & (y < projection.shape[0]) & (x >= 0) & (x < projection.shape[1])]
+    offsets = offsets[usable_bins(projection, kind)[line(offsets)]]
+    values = projection[line(offsets)]
+    if fit is None or not len(offsets):
+        return Cut(offsets, values, None, None, None)
+    fine = np.linspace(offsets[0], offsets[-1], _CURVE_POINTS)
+    return Cut(
+        offsets, values, values - _height(fit, *line(offsets)), fine, _height(fit, *line(fine))
+    )
+
+
+def _height(fit: GaussianFit, y: Array, x: Array) -> Array:
+    square = ((y - fit.y_px) / fit.sigma_y_px) ** 2 + ((x - fit.x_px) / fit.sigma_x_px) ** 2
+    return np.asarray(fit.amplitude * np.exp(-0.5 * square) + fit.offset)

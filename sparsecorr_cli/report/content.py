@@ -1,0 +1,117 @@
+"""What the report shows, as plain records. Each arm's record is also its group in report.h5."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sparsecorr_cli.analysis.arrays import Array, Kind
+from sparsecorr_cli.analysis.modes import Modes
+from sparsecorr_cli.analysis.pictures import Comparison, Cut
+
+# Keys as in result.json, and the words for them.
+ANALYSES = {"raw": "raw", "windowed": "windowed", "regularized": "regularised"}
+
+
+@dataclass(frozen=True)
+class Field:
+    """What the camera saw. Pixels are (y, x)."""
+
+    mean: Array  # of the ROI, less the dark frame
+    good: Array
+    sensor: Array | None  # the mean of the first whole frames, if there is an ROI
+    roi_corner: tuple[int, int]
+    window_corner: tuple[int, int]  # in the ROI
+    window_px: int
+
+
+@dataclass(frozen=True)
+class Projection:
+    """After some number of frames; NaN in the centre of a minus projection."""
+
+    frames: int
+    raw: Array
+    regularized: Array | None
+    snr_raw: float | None
+    snr_regularized: float | None
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One analysis's peak, from all the frames."""
+
+    along_y: Cut
+    along_x: Cut
+    sigma_px: float | None
+    failure: str | None  # why there is no fit
+
+
+@dataclass(frozen=True)
+class Growth:
+    """Against the number of frames, with a column for each analysis; NaN where undefined."""
+
+    frames: Array
+    snr: Array
+    sigma_px: Array
+    unshrunk_sigma_px: Array
+
+
+@dataclass(frozen=True)
+class Matrices:
+    thumbnail: Comparison
+    conditional: Comparison
+    reference_pixel: tuple[int, int]  # (y, x) in the ROI
+    modes: dict[str, Modes]  # raw and regularized
+
+
+@dataclass(frozen=True)
+class ArmContent:
+    kind: Kind
+    scale: float  # one pixel, in ``scale_unit``
+    scale_unit: str
+    field: Field
+    projections: list[Projection]
+    origin: tuple[int, int]  # the bin of the projections at which the axes are zero
+    reach_px: int  # a square of this radius around the origin holds the peak
+    peaks: dict[str, Peak]
+    growth: Growth
+    matrices: Matrices
+
+    @property
+    def symbols(self) -> tuple[str, str]:
+        """Of the horizontal and the vertical coordinate."""
+        return ("x", "y") if self.kind == "minus" else ("kx", "ky")
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    frames: int
+    form: str  # format, size and type
+    dark: bool
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one arm's numbers came from."""
+
+    files: list[File]
+    simulated: bool  # known to be; False says nothing
+    pairs_kept: int  # by the band and the mask
+    pairs_left: int  # by the regularisation
+
+
+@dataclass(frozen=True)
+class Content:
+    title: str
+    result: dict[str, Any]  # as in result.json
+    curves: list[dict[str, Any]]  # as in convergence.csv
+    arms: dict[str, ArmContent]
+    sources: dict[str, Source]
+    settings: str  # YAML
+
+    @property
+    def simulated(self) -> str:
+        """A label for data that is known to be simulated, else nothing."""
+        known = [name for name, source in self.sources.items() if source.simulated]
+        if len(known) == len(self.sources):
+            return "Simulated data"
+        return f"Simulated {known[0]} arm" if known else ""
