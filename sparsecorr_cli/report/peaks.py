@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 
 from sparsecorr_cli.analysis.arrays import Array
-from sparsecorr_cli.analysis.measure import surroundings
+from sparsecorr_cli.analysis.layout import Box
 from sparsecorr_cli.report import ticks
 from sparsecorr_cli.report.canvas import FAINT, WIDTH_IN, Axes, Sheet, notice, x_axis, y_axis
 from sparsecorr_cli.report.content import ANALYSES, ArmContent, Content, Peak
@@ -27,7 +27,7 @@ def projections(name: str, arm: ArmContent) -> Sheet:
     last, count = arm.projections[-1], len(arm.projections)
     width, height = fitted(last.raw.shape, _SIDE_IN, _SIDE_IN)
     height = max(height, 1.0) if last.raw.shape[0] < 0.4 * last.raw.shape[1] else height
-    zoom = surroundings(*arm.origin, arm.reach_px, last.raw.shape)
+    zoom = Box.around(*arm.origin, arm.reach_px).overlap(Box(0, 0, *last.raw.shape))
     columns = [(shown, False) for shown in arm.projections]
     columns += [(last, True)] * (0 < zoom.rows * zoom.columns < last.raw.size / 2)
     sheet = Sheet(1.25 + 2 * height)
