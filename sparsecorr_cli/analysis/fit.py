@@ -64,7 +64,7 @@ def fit_gaussian(projection: Array, *, kind: Kind) -> GaussianFit:
         raise FitError("the frames are too small for a two-dimensional fit")
     if np.ptp(projection[usable]) == 0:
         raise FitError("the projection is flat")
-    fit = refine(projection, usable, _best_template(projection, usable, kind))
+    fit = _refine(projection, usable, _best_template(projection, usable, kind))
     height, width = projection.shape
     if fit.amplitude <= 0 or not (0 <= fit.y_px <= height - 1 and 0 <= fit.x_px <= width - 1):
         raise FitError("the projection has no peak")
@@ -77,7 +77,7 @@ def fit_gaussian(projection: Array, *, kind: Kind) -> GaussianFit:
     return fit
 
 
-def refine(projection: Array, usable: Array, start: GaussianFit) -> GaussianFit:
+def _refine(projection: Array, usable: Array, start: GaussianFit) -> GaussianFit:
     """Least squares over the usable bins, from a starting point."""
     from scipy.optimize import OptimizeWarning, curve_fit
 

@@ -56,7 +56,7 @@ def moved(fit: GaussianFit, dy_px: float, dx_px: float) -> GaussianFit:
     return replace(fit, y_px=fit.y_px + dy_px, x_px=fit.x_px + dx_px)
 
 
-def surroundings(y_px: float, x_px: float, radius_px: float, shape: tuple[int, ...]) -> Box:
+def _surroundings(y_px: float, x_px: float, radius_px: float, shape: tuple[int, ...]) -> Box:
     box = Box.around(round(y_px), round(x_px), int(np.ceil(radius_px)))
     return box.overlap(Box(0, 0, shape[0], shape[1]))
 
@@ -72,7 +72,7 @@ def unshrunk_peak(raw: Array, *, kind: Kind) -> GaussianFit | None:
     usable, radius = usable_bins(raw, kind), _FIRST_RADIUS_PX
     found = None
     while True:
-        box = surroundings(y, x, radius, raw.shape)
+        box = _surroundings(y, x, radius, raw.shape)
         local = _fit_on_hill(raw[box.slices], usable[box.slices], y - box.top, x - box.left)
         if local:
             found = moved(local, box.top, box.left)

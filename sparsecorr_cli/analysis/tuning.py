@@ -1,13 +1,13 @@
 """The choice of λ: the highest SNR among thresholds that leave the peak its unshrunk width."""
 
+import bisect
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from sparsecorr_cli.analysis.arrays import Array
-from sparsecorr_cli.analysis.fit import FitError, GaussianFit, refine, usable_bins
-from sparsecorr_cli.analysis.measure import PEAK_REACH, measure, moved, snr, surroundings
+from sparsecorr_cli.analysis.fit import FitError, GaussianFit, fit_gaussian
+from sparsecorr_cli.analysis.measure import snr
 from sparsecorr_cli.analysis.penalty import Fidelity, Penalty
 from sparsecorr_cli.analysis.snapshots import Snapshot
 
@@ -16,20 +16,13 @@ from sparsecorr_cli.analysis.snapshots import Snapshot
 AGREEMENT = 0.07
 # With no peak to go by, this share of the entries survives.
 _NOISE_SHARE = 1e-3
+_STEPS_PER_RUNG = 8
 
 
 @dataclass(frozen=True)
 class Choice:
     tau: float
     agrees: bool  # the fitted width agrees with the unshrunk one
-
-
-@dataclass(frozen=True)
-class _Trial:
-    tau: float
-    projection: Array
-    excess: float  # of the local width over the unshrunk one, as a share
-    snr: float
 
 
 def penalty_of_snapshot(shot: Snapshot, fidelity: Fidelity, floor: float) -> Penalty:
@@ -56,49 +49,44 @@ def threshold_keeping(shot: Snapshot, floor: float, share: float) -> float:
 
 
 def choose_threshold(shot: Snapshot, floor: float, unshrunk: GaussianFit | None) -> Choice:
-    """``lambda: auto``. Where no width agrees, the nearest one that is not too narrow."""
-    if unshrunk is None:
-        return Choice(threshold_keeping(shot, floor, _NOISE_SHARE), agrees=False)
-    kind, taus = shot.layout.kind, candidate_thresholds(shot, floor)
+    """``lambda: auto``. Where no width agrees, the nearest one."""
+    fallback = Choice(threshold_keeping(shot, floor, _NOISE_SHARE), agrees=False)
+    taus, kind = candidate_thresholds(shot, floor).tolist(), shot.layout.kind
+    if unshrunk is None or not taus:
+        return fallback
+    excesses: dict[float, float] = {}
 
-    def trial(tau: float) -> _Trial:
-        projection = shot.regularized(floor, tau)
-        assert projection is not None
-        # A local fit is quick, and shows where a fit of the whole projection could agree.
-        excess = _local_width_px(projection, shot, unshrunk) / unshrunk.sigma_px - 1
-        quality = snr(projection, kind=kind, peak=unshrunk) or 0.0
-        return _Trial(float(tau), projection, excess, quality if np.isfinite(quality) else 0.0)
+    def projection(tau: float) -> Array:
+        found = shot.regularized(floor, tau)
+        assert found is not None
+        return found
 
-    trials: list[_Trial] = []
-    for tau in taus:
-        trials.append(trial(tau))
-        if trials[-1].excess < -3 * AGREEMENT:
-            break
-    # The SNR mostly rises with τ, so the best one lies where the width leaves the agreement.
-    for low, high in list(pairwise(trials)):
-        if low.excess > -AGREEMENT > high.excess:
-            trials += [trial(tau) for tau in np.linspace(low.tau, high.tau, 6)[1:-1]]
-    misses = []
-    for tried in sorted(trials, key=lambda t: (t.excess < -1.5 * AGREEMENT, -t.snr)):
-        if fit := measure(tried.projection, kind=kind).fit:
-            excess = fit.sigma_px / unshrunk.sigma_px - 1
-            if abs(excess) <= AGREEMENT:
-                return Choice(tried.tau, agrees=True)
-            # Too narrow overstates the entanglement, so it counts double.
-            misses.append((max(excess, -2 * excess), tried.tau))
-    return Choice(min(misses)[1] if misses else threshold_keeping(shot, floor, _NOISE_SHARE), False)
+    def excess(tau: float) -> float:
+        """Of the fitted width over the unshrunk one, as a share."""
+        if tau not in excesses:
+            try:
+                width_px = fit_gaussian(projection(tau), kind=kind).sigma_px
+                excesses[tau] = width_px / unshrunk.sigma_px - 1
+            except FitError:
+                # A low threshold fails on the background, a high one for want of entries.
+                excesses[tau] = np.inf if tau < fallback.tau else -np.inf
+        return excesses[tau]
 
+    def quality(tau: float) -> float:
+        ratio = snr(projection(tau), kind=kind, peak=unshrunk) or 0.0
+        return ratio if np.isfinite(ratio) else 0.0
 
-def _local_width_px(projection: Array, shot: Snapshot, unshrunk: GaussianFit) -> float:
-    reach = max(PEAK_REACH * unshrunk.sigma_px, 5)
-    box = surroundings(unshrunk.y_px, unshrunk.x_px, reach, projection.shape)
-    patch, usable = projection[box.slices], usable_bins(projection, shot.layout.kind)[box.slices]
-    centre = moved(unshrunk, -box.top, -box.left)
-    start = GaussianFit(
-        float(np.ptp(patch[usable])), centre.y_px, centre.x_px, centre.sigma_y_px,
-        centre.sigma_x_px, float(patch[usable].min()),
-    )  # fmt: skip
-    try:
-        return refine(patch, usable, start).sigma_px
-    except FitError:
-        return np.inf
+    # The width falls as τ rises, so halving finds where it becomes too narrow. The SNR mostly
+    # rises, which makes it worth looking between the two rungs there.
+    end = bisect.bisect(taus, AGREEMENT, key=lambda tau: -excess(tau))
+    if 0 < end < len(taus):
+        between = np.linspace(taus[end - 1], taus[end], _STEPS_PER_RUNG + 1)[1:-1].tolist()
+        taus[end:] = between[: bisect.bisect(between, AGREEMENT, key=lambda tau: -excess(tau))]
+    # Below a rung that is too wide, all are.
+    wide = max((tau for tau in taus if excesses.get(tau, 0) > AGREEMENT), default=-1.0)
+    for tau in sorted((tau for tau in taus if end and tau > wide), key=quality, reverse=True):
+        if abs(excess(tau)) <= AGREEMENT:
+            return Choice(tau, agrees=True)
+    # Too narrow overstates the entanglement, so it counts double.
+    miss, nearest = min((max(share, -2 * share), tau) for tau, share in excesses.items())
+    return Choice(nearest, agrees=False) if np.isfinite(miss) else fallback

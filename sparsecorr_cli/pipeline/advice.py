@@ -83,6 +83,8 @@ def _about_analysis(arm: ArmResults) -> Iterator[str]:
             "the alignment and the ROI."
         )
     fit, peak = last.analyses["regularized"].fit, last.unshrunk
+    if level.agrees:
+        return
     if fit and peak and fit.sigma_px < peak.sigma_px * (1 - AGREEMENT) - 2 * peak.sigma_error_px:
         yield (
             f"lambda = {arm.regularization.weight:.3g} oversmooths: it narrows the peak from "
