@@ -1,7 +1,7 @@
 """A lower confidence bound on the entropic witness of Schneeloch and Howland.
 
-It uses only entries that were never shrunk, so it does not depend on λ. ``docs/method.md`` gives
-the argument.
+It uses only entries that were never shrunk, so it does not depend on λ. ``docs/certificate.md``
+gives the argument.
 """
 
 from sparsecorr_cli.analysis.certificate.bound import certify

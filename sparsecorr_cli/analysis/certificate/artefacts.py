@@ -1,17 +1,20 @@
 """Crosstalk and smear, from the momentum arm's minus projection, where pairs leave no peak."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from sparsecorr_cli.analysis.arrays import Array
-from sparsecorr_cli.analysis.certificate.evidence import Evidence
+from sparsecorr_cli.analysis.certificate.evidence import ArmRecord, Evidence
 
 Smear = Literal["auto", "rows", "columns"] | None
 
 # Crosstalk is not quite the same in two arms that light different pixels at different rates.
-_TRANSFER_ERROR = 0.2
+_TRANSFER_ERROR = 0.15
+_PER_BRIGHTNESS = 0.3  # more for each factor of e between the arms' light levels
+_SPILL = 0.2
 _WINDOW_PX = 12
 _DETECTED = 4.0
 
@@ -36,15 +39,15 @@ class Artefacts:
 
 
 def measure_artefacts(
-    reference: Evidence, *, reference_activity: float, activity: float, smear: Smear,
-    crosstalk: bool, is_spad: bool,
+    reference: Evidence, *, source: ArmRecord, target: ArmRecord, smear: Smear, crosstalk: bool,
+    is_spad: bool,
 ) -> Artefacts:  # fmt: skip
-    """Scale the excess near the centre of ``reference`` to an arm with Σ variance ``activity``."""
+    """Carry the excess near the centre of ``reference``, from ``source``, over to ``target``."""
     dy, dx = np.indices(reference.mean.shape) - np.array(reference.zero)[:, None, None]
     ring = np.maximum(np.abs(dy), np.abs(dx))
     used = (ring <= _WINDOW_PX) & ((dy > 0) | ((dy == 0) & (dx > 0)))
     dy, dx, ring = dy[used], dx[used], ring[used]
-    rows = np.vstack([reference.mean[used], reference.scatter[:, used]])
+    rows = np.vstack([reference.mean[used], reference.scatter(used)])
     shapes = reference.shapes
     # A narrow sum peak makes odd and even differences unequal, hence the four parities.
     parities = [(dy % 2 == a) & (dx % 2 == b) for a in (0, 1) for b in (0, 1)]
@@ -65,9 +68,10 @@ def measure_artefacts(
     off_axis = (dy != 0) & (dx != 0)
     reach, farthest = 2, int(ring.max(initial=0)) - 2
     excess = excess_over(off_axis & (ring > reach))
+    # One ring beyond the last that shows crosstalk: a brighter position arm would show more.
     while reach < farthest:
         trial = excess_over(off_axis & (ring > reach + 1))
-        if score(trial, 1.0 * (off_axis & (ring == reach + 1))) < 3:
+        if max(score(trial, 1.0 * (off_axis & (ring == reach + step))) for step in (0, 1)) < 3:
             break
         reach, excess = reach + 1, trial
 
@@ -79,21 +83,40 @@ def measure_artefacts(
             long = score(excess, lines[name] * (ring > reach))
             directed = score(excess, (lines[name] - lines[other]) * 0.4**ring)
             found[name] = long > _DETECTED or (directed > _DETECTED and not is_spad)
-    if not crosstalk or reference_activity <= 0:
+    if not crosstalk:
         return Artefacts(found["rows"], found["columns"])
 
     free = ~(found["rows"] & (dy == 0) | found["columns"] & (dx == 0))
     inside = ring <= reach
-    scaled = excess[:, inside] * activity / reference_activity
+    ratio, ratio_error, mismatch = _transfer(source, target)
+    scaled = excess[:, inside] * ratio
+    offsets = np.stack([dy[inside], dx[inside]], axis=1)
+    # Pile-up spreads a bright arm's crosstalk to the next offset out.
+    adjacent = np.abs(np.abs(offsets)[:, None] - np.abs(offsets)).max(axis=2) <= 1
+    spill = _SPILL * mismatch * np.max(adjacent * scaled[0] * free[inside], axis=1, initial=0)
+    pattern = np.hypot(math.hypot(_TRANSFER_ERROR, mismatch) * scaled[0], spill)
     nearest = 1.0 * (free & (np.abs(dy) + np.abs(dx) == 1))
-    share = excess @ nearest / max(nearest.sum(), 1) / (2 * reference_activity)
+    share = excess @ nearest / max(nearest.sum(), 1) / (2 * source.activity)
     return Artefacts(
         smear_rows=found["rows"],
         smear_columns=found["columns"],
-        offsets=np.stack([dy[inside], dx[inside]], axis=1),
+        offsets=offsets,
         crosstalk=scaled[0],
-        doubt=np.vstack([scaled[1:], np.diag(_TRANSFER_ERROR * scaled[0])]),
+        doubt=np.vstack([scaled[1:], ratio_error * scaled[0], np.diag(pattern)]),
         neighbour_share=float(share[0]),
         neighbour_share_error=float(np.linalg.norm(share[1:])),
         reach_px=reach,
     )
+
+
+def _transfer(source: ArmRecord, target: ArmRecord) -> tuple[float, float, float]:
+    """How much more crosstalk ``target`` has; the relative error; the part due to pile-up."""
+    # Dark counts cause crosstalk and read noise does not, and the variance cannot tell them apart.
+    # The larger of the two readings errs towards a wider peak.
+    whole = target.activity / source.activity
+    lit = target.lit_activity / source.lit_activity if source.lit_activity else whole
+    low, high = sorted([whole, float(np.clip(lit, whole / 2, 10 * whole))])
+    # A threshold or a full counter makes crosstalk depend on how bright the lit pixels are.
+    levels = [np.sum(arm.variance[arm.good] ** 2) / arm.activity for arm in (source, target)]
+    mismatch = _PER_BRIGHTNESS * abs(math.log(levels[1] / levels[0]))
+    return high, math.hypot(_TRANSFER_ERROR, mismatch, 1 - low / high), mismatch

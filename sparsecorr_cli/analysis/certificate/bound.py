@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsecorr_cli.analysis.arrays import Array
+from sparsecorr_cli.analysis.arrays import Kind
 from sparsecorr_cli.analysis.certificate.artefacts import Artefacts, measure_artefacts
-from sparsecorr_cli.analysis.certificate.entropy import Mixture, describe, upper_entropies
-from sparsecorr_cli.analysis.certificate.evidence import ArmRecord, Evidence
+from sparsecorr_cli.analysis.certificate.entropy import Entropies, upper_entropies
+from sparsecorr_cli.analysis.certificate.evidence import FEWEST_BLOCKS, ArmRecord, Evidence
+from sparsecorr_cli.analysis.certificate.mixture import describe
+from sparsecorr_cli.analysis.certificate.notes import artefact_notes, shape_notes, shape_warnings
 from sparsecorr_cli.analysis.certificate.patch import cut_patch
 from sparsecorr_cli.analysis.certificate.peak import Peak, find_peak, matched
-from sparsecorr_cli.analysis.certificate.result import Certificate, Treatments
+from sparsecorr_cli.analysis.certificate.result import ARMS, Certificate, Treatments
 
-ARMS = ("position", "momentum")
 FEWEST_FRAMES = 100
 SMALLEST_SIDE_PX = 8
 # A Gaussian of 1/√6 pixel: the blur of two pixels' own widths.
@@ -49,33 +50,21 @@ def certify(
     level = 1 - (1 - confidence) * error_share
     try:
         arms = _arms(position, momentum, frames or (position.seen, momentum.seen))
+        if not 0.5 <= level < 1:
+            raise _DeclinedError(f"No bound can be set at a confidence of {level:g}.")
         peaks = _peaks(arms, treatments, blank)
-        mixtures = [
-            describe(peak, free_centre=arm == "momentum", tails=treatments.tails,
-                     ellipse=treatments.ellipse)
-            for arm, peak in zip(ARMS, peaks, strict=True)
-        ]  # fmt: skip
-        both = upper_entropies(mixtures, (1, 1), level, tails=treatments.tails)
-        if both is None:
-            raise _DeclinedError(
-                "Both peaks are there, but too faint, or too like the broad background, for their "
-                "widths to be bounded. Record more frames."
-            )
+        both, along_y, along_x = _entropies(peaks, level, treatments, blank, per_axis=per_axis)
     except _DeclinedError as declined:
         return replace(blank, reason=str(declined))
+    except (np.linalg.LinAlgError, RuntimeError) as error:  # how SciPy's solvers give up
+        return replace(blank, reason=f"The fit of the peaks failed ({error}). Record more frames.")
 
-    def ebits(nats: Array | None, axes: list[int]) -> float | None:
-        if nats is None:
+    def ebits(bound: Entropies | None, axes: list[int]) -> float | None:
+        if bound is None:
             return None
-        floored = np.maximum(nats, PIXEL_LIMIT_NATS) if treatments.pixel_limit else nats
         per_axis_nats = math.log(2 * math.pi / (um_per_px * per_um_per_px))
-        return float(len(axes) * per_axis_nats - floored[:, axes].sum()) / math.log(2)
+        return float(len(axes) * per_axis_nats - bound.nats[:, axes].sum()) / math.log(2)
 
-    along_y, along_x = (
-        upper_entropies(mixtures, axes, level, tails=treatments.tails) if per_axis else None
-        for axes in ((1, 0), (0, 1))
-    )
-    _describe_shapes(blank, mixtures, treatments)
     found = replace(
         blank, ebits=ebits(both, [0, 1]), ebits_y=ebits(along_y, [0]), ebits_x=ebits(along_x, [1])
     )
@@ -88,9 +77,33 @@ def certify(
     )
 
 
+def _entropies(
+    peaks: list[Peak], level: float, treatments: Treatments, notes: Certificate, *, per_axis: bool
+) -> tuple[Entropies, Entropies | None, Entropies | None]:
+    """The bounds for both axes together, for y and for x."""
+    mixtures = [
+        describe(peak, is_sum=arm == "momentum", tails=treatments.tails, ellipse=treatments.ellipse)
+        for arm, peak in zip(ARMS, peaks, strict=True)
+    ]
+
+    def bound(axes: tuple[int, int]) -> Entropies | None:
+        floor = PIXEL_LIMIT_NATS if treatments.pixel_limit else 0.0
+        return upper_entropies(mixtures, axes, level, tails=treatments.tails, floor_nats=floor)
+
+    if (both := bound((1, 1))) is None:
+        raise _DeclinedError(
+            "Both peaks are there, but too faint, or too like the broad background, for their "
+            "widths to be bounded. Record more frames."
+        )
+    notes.treatments.update(shape_notes(mixtures, both.shapes, treatments))
+    notes.warnings.extend(shape_warnings(mixtures))
+    return (both, bound((1, 0)), bound((0, 1))) if per_axis else (both, None, None)
+
+
 def _arms(position: ArmRecord, momentum: ArmRecord, frames: tuple[int, int]) -> list[_Arm]:
     arms = []
-    for name, record, seen in zip(ARMS, (position, momentum), frames, strict=True):
+    kinds: tuple[Kind, Kind] = "minus", "sum"
+    for name, kind, record, seen in zip(ARMS, kinds, (position, momentum), frames, strict=True):
         height, width = record.good.shape
         if min(height, width) < SMALLEST_SIDE_PX:
             raise _DeclinedError(
@@ -103,10 +116,18 @@ def _arms(position: ArmRecord, momentum: ArmRecord, frames: tuple[int, int]) -> 
                 f"The {name} arm has {kept} frames, too few to measure a correlation peak and its "
                 f"error. Record at least {FEWEST_FRAMES}; most experiments need thousands."
             )
+        if not np.isfinite(record.variance[record.good]).all():
+            raise _DeclinedError(f"The {name} frames hold values that are not finite.")
         if not record.variance[record.good].any():
             raise _DeclinedError(f"The {name} frames never change, so nothing is correlated.")
-        evidence = record.evidence(record.layout.kind, seen)
-        assert evidence is not None
+        evidence = record.evidence(kind, seen)
+        if evidence is None or len(evidence.counts) < FEWEST_BLOCKS:
+            raise _DeclinedError(
+                f"The {name} arm's usable frames are too few or too bunched in time, or its band "
+                "misses the frame, so no error can be measured."
+            )
+        if not np.isfinite(evidence.blocks).all():
+            raise _DeclinedError(f"The {name} frames hold values that are not finite.")
         arms.append(_Arm(record, seen, evidence))
     return arms
 
@@ -116,7 +137,7 @@ def _peaks(arms: list[_Arm], treatments: Treatments, notes: Certificate) -> list
     reference = momentum.record.evidence("minus", momentum.frames)
     assert reference is not None
     artefacts = measure_artefacts(
-        reference, reference_activity=momentum.record.activity, activity=position.record.activity,
+        reference, source=momentum.record, target=position.record,
         smear=treatments.smear, crosstalk=treatments.crosstalk, is_spad=treatments.is_spad,
     )  # fmt: skip
     options = {"edges": treatments.edges, "ellipse": treatments.ellipse}
@@ -127,7 +148,7 @@ def _peaks(arms: list[_Arm], treatments: Treatments, notes: Certificate) -> list
             artefacts = with_lines
             near = find_peak(position.evidence, artefacts=artefacts, **options)
     far = find_peak(momentum.evidence, artefacts=None, **options)
-    notes.treatments.update(_describe_artefacts(artefacts, treatments))
+    notes.treatments.update(artefact_notes(artefacts, treatments))
 
     missing = [
         name for name, peak in zip(ARMS, (near, far), strict=True) if not (peak and peak.real)
@@ -142,6 +163,7 @@ def _peaks(arms: list[_Arm], treatments: Treatments, notes: Certificate) -> list
     off_axis = cut_patch(
         position.evidence, near.centre, near.radius_px, artefacts=artefacts, off_axis=True
     )
+    off_axis = off_axis and off_axis.wary()
     if off_axis is None or matched(off_axis, near.core) @ off_axis.data < _OFF_AXIS_SIGNIFICANCE:
         raise _DeclinedError(
             "The position peak shows only along a pixel's own row or column, where smear and "
@@ -155,7 +177,8 @@ def _peaks(arms: list[_Arm], treatments: Treatments, notes: Certificate) -> list
 
 def _own_smear(peak: Peak, artefacts: Artefacts) -> Artefacts:
     """Smear that stands out of the position arm itself, which a dim momentum arm can miss."""
-    patch = peak.patch.with_nuisance(matched(peak.patch, peak.core)[:, None])
+    patch = peak.patch.wary()
+    patch = patch.with_nuisance(matched(patch, peak.core)[:, None])
     beyond = np.maximum(np.abs(patch.dy), np.abs(patch.dx)) > 3 * peak.core.widest_px + 1
     for name, line in ("smear_rows", patch.dy == 0), ("smear_columns", patch.dx == 0):
         probe = patch.clear((line & beyond) / (1.0 + np.abs(patch.dy + patch.dx)))
@@ -199,51 +222,3 @@ def _misplaced_peaks(position: _Arm, reference: Evidence, missing: list[str]) ->
         f"The arms look swapped: {' and '.join(found)}. Check that position.frames is the imaging "
         "configuration and momentum.frames the Fourier one."
     ]
-
-
-def _describe_artefacts(artefacts: Artefacts, treatments: Treatments) -> dict[str, str]:
-    lines = [
-        name
-        for name, found in (("rows", artefacts.smear_rows), ("columns", artefacts.smear_columns))
-        if found
-    ]
-    smear = "none found" if treatments.smear else "off"
-    if lines:
-        smear = f"along {' and '.join(lines)}: that line of the minus projection is left out"
-    crosstalk = (
-        f"{100 * artefacts.neighbour_share:.2f} +/- {100 * artefacts.neighbour_share_error:.2f} % "
-        f"to a neighbour, measured in the momentum arm and subtracted out to {artefacts.reach_px} "
-        "pixels"
-    )
-    return {"smear": smear, "crosstalk": crosstalk if treatments.crosstalk else "off"}
-
-
-def _describe_shapes(notes: Certificate, mixtures: list[Mixture], treatments: Treatments) -> None:
-    named = list(zip(ARMS, mixtures, strict=True))
-    # Observed widths include the pixels' own 1/√6; below this the pixels are a third of it.
-    limited = [name for name, m in named if min(m.core.sigma_y_px, m.core.sigma_x_px) < 0.7]
-    pixel = "not reached"
-    if limited:
-        pixel = f"the pixel is the limit in the {' and the '.join(limited)} arm"
-        notes.warnings.append(
-            f"The pixel is the limit: the {' and the '.join(limited)} peak is narrower than a "
-            "pixel, and pixel blur is not deconvolved. Spread it over more pixels to certify more."
-        )
-    tails = "; ".join(
-        f"{name}: {'heavier than a Gaussian' if m.heavy_tails else 'none seen'}, allowed for out "
-        f"to {m.widest:g} times the core's width"
-        for name, m in named
-    )
-    shape = "; ".join(
-        f"{name}: {m.core.sigma_x_px:.2f} x {m.core.sigma_y_px:.2f} pixels (x, y), correlation "
-        f"{m.core.correlation:+.2f}"
-        for name, m in named
-    )
-    notes.treatments.update(
-        pixel_limit=pixel if treatments.pixel_limit else "off",
-        tails=tails if treatments.tails else "off",
-        ellipse=shape if treatments.ellipse else "off",
-        edges="pairs lost at the frame's edges and on masked pixels are allowed for"
-        if treatments.edges
-        else "off",
-    )

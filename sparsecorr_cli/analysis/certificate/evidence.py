@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from sparsecorr_cli.analysis.arrays import Array, Kind
-from sparsecorr_cli.analysis.blocks import NEAR_PX, Block, even_blocks
+from sparsecorr_cli.analysis.blocks import Block, even_blocks
+from sparsecorr_cli.analysis.certificate.outer import boxed_outer
 from sparsecorr_cli.analysis.layout import Box, Layout
-from sparsecorr_cli.analysis.projections import project_outer
+
+FEWEST_BLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Shapes:
     acceptance: Array  # share of the pairs with that offset that both fall on good pixels
     light: Array  # mean ⊗ mean, which pump and gain noise add
     baseline: Array  # (2, ...) what a camera offset in the mean adds to that
+    stripes: Array  # (any, ...) what smear, crosstalk and line noise add to a sum projection
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,10 @@ class Evidence:
     def mean(self) -> Array:
         return np.tensordot(self.counts / self.counts.sum(), self.blocks, 1)
 
-    @cached_property
-    def scatter(self) -> Array:
+    def scatter(self, bins: Array) -> Array:
         """Rows whose sum of squares, after any linear map, is the mean's jackknife variance."""
         scale = np.sqrt(self.counts / self.counts.sum() / (len(self.counts) - 1))
-        return np.asarray((self.blocks - self.mean) * scale[:, None, None])
+        return np.asarray((self.blocks[:, bins] - self.mean[bins]) * scale[:, None])
 
 
 @dataclass(frozen=True)
@@ -57,43 +60,67 @@ class ArmRecord:
 
     @property
     def seen(self) -> int:
-        return self.blocks[-1].stop
+        return self.blocks[-1].stop if self.blocks else 0
 
     @property
     def activity(self) -> float:
         """Σ variance: what crosstalk and smear are proportional to."""
         return float(self.variance[self.good].sum())
 
+    @cached_property
+    def lit_activity(self) -> float:
+        """The part of ``activity`` above the dimmest region's, which read noise cannot explain."""
+        weight = ndimage.uniform_filter(1.0 * self.good, 7)[self.good]
+        local = ndimage.uniform_filter(self._masked(self.variance), 7)[self.good] / weight
+        return max(self.activity - float(np.quantile(local, 0.05)) * len(local), 0)
+
     def evidence(self, kind: Kind, frames: int | None = None) -> Evidence | None:
         """From the first ``frames``; None for a projection that a band does not hold."""
         if kind == "sum" and not self.layout.has_sum:
             return None
         box = (self.layout.probe or self.layout).box if kind == "minus" else self.layout.box
-
-        def outer(a: Array, b: Array | None = None) -> Array:
-            other = None if b is None else b * self.good
-            return project_outer(a * self.good, other, kind=kind, near_px=NEAR_PX)[box.slices]
-
+        if not (box.rows and box.columns):
+            return None
         if kind not in self._shapes:
-            ones = np.ones(self.good.shape)
-            light = self.mean - np.quantile(self.mean[self.good], 0.05)
-            self._shapes[kind] = Shapes(
-                noise=outer(self.variance),
-                acceptance=outer(np.sqrt(self.variance)),
-                light=outer(light),
-                baseline=np.array([outer(light, ones), outer(ones)]),
-            )
-        blocks = even_blocks(self.blocks, frames or self.seen)
-        covariances = []
-        for block in blocks:
+            self._shapes[kind] = self._predict(kind, box)
+        blocks = even_blocks(self.blocks, min(frames or self.seen, self.seen))
+        covariances = np.empty((len(blocks), box.rows, box.columns))
+        for block, covariance in zip(blocks, covariances, strict=True):
             products = block.minus if kind == "minus" else block.plus
             assert products is not None
-            covariances.append((products - outer(block.linear) / block.count) / (block.count - 1))
+            accidentals = boxed_outer(self._masked(block.linear), kind=kind, box=box) / block.count
+            covariance[:] = (products - accidentals) / (block.count - 1)
         return Evidence(
             kind=kind,
             box=box,
             zero=(self.layout.height - 1 - box.top, self.layout.width - 1 - box.left),
-            blocks=np.array(covariances).reshape(len(blocks), box.rows, box.columns),
+            blocks=covariances,
             counts=np.array([block.count for block in blocks]),
             shapes=self._shapes[kind],
         )
+
+    def _masked(self, image: Array) -> Array:
+        return np.where(self.good, image, np.float64(0))
+
+    def _predict(self, kind: Kind, box: Box) -> Shapes:
+        ones, variance = 1.0 * self.good, self._masked(self.variance)
+        light = self._masked(self.mean - np.quantile(self.mean[self.good], 0.05))
+        # The variance image shows the light too, free of the pixels' fixed offsets.
+        lit = self._masked(variance - np.quantile(variance[self.good], 0.05))
+        images = variance, np.sqrt(variance), light, ones, lit
+        noise, acceptance, *smooth = (boxed_outer(image, kind=kind, box=box) for image in images)
+        smooth.append(boxed_outer(light, ones, kind=kind, box=box))
+        stripes = _stripes(variance, box) if kind == "sum" else np.zeros((0, *noise.shape))
+        return Shapes(noise, acceptance, smooth[0], np.array(smooth[1:]), stripes)
+
+
+def _stripes(variance: Array, box: Box) -> Array:
+    """A pixel and its echo δ away add up to 2x + δ: the image doubled, on bins of δ's parity."""
+    y, x = np.ogrid[box.slices]
+    doubled = ndimage.gaussian_filter(variance, 1.5)[y // 2, x // 2]
+    echoes = [doubled * (y % 2 == a) * (x % 2 == b) for a in (0, 1) for b in (0, 1)]
+    height, width = variance.shape
+    # An offset shared by a whole row or column correlates every pair in that line.
+    rows = (y % 2 == 0) * (width - np.abs(x - width + 1))
+    columns = (x % 2 == 0) * (height - np.abs(y - height + 1))
+    return np.array([*echoes, rows, columns])

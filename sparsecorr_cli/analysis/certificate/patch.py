@@ -1,4 +1,4 @@
-"""The bins around a peak, weighted by their noise and cleared of the smooth background."""
+"""The bins around a peak, weighted by their noise with the terms that a background may hold."""
 
 from dataclasses import dataclass, replace
 
@@ -19,7 +19,9 @@ class Patch:
     data: Array
     scatter: Array  # rows r such that Σ (r·w)² is the variance of w·data
     background: Array  # orthonormal columns, already taken out of data and scatter
+    optional: Array  # unit columns: what else the background may hold
     blocks: int
+    copies: int  # 2 where the patch is one half of a symmetric projection
 
     def clear(self, columns: Array) -> Array:
         """Take the background out of a vector over bins, or of such columns."""
@@ -34,6 +36,10 @@ class Patch:
             scatter=self.scatter - self.scatter @ extra @ extra.T,
             background=np.hstack([self.background, extra]),
         )
+
+    def wary(self) -> "Patch":
+        """A patch with every optional term in its background."""
+        return self.with_nuisance(self.optional)
 
     def variance_along(self, direction: Array) -> float:
         """The measured variance of the data along a direction; 1 if the bins are independent."""
@@ -71,17 +77,17 @@ def cut_patch(
             used &= dy != 0
         if off_axis or (artefacts and artefacts.smear_columns):
             used &= dx != 0
-    if used.sum() < 20 or len(evidence.counts) < 4 or largest <= 0:
+    if used.sum() < 20 or largest <= 0:
         return None
     dy, dx = dy[used], dx[used]
     # The floor keeps the faint rim, where the noise model is weakest, from ruling the fit.
     noise = np.maximum(shapes.noise[used], 0.1 * largest)
-    data, scatter = evidence.mean[used], evidence.scatter[:, used]
+    data, scatter = evidence.mean[used], evidence.scatter(used)
     light = shapes.light[used]
     smooth = [light, *shapes.baseline[:, used], light * (dx**2 + dy**2)]
     smooth += [light * (dx**2 - dy**2), light * dx * dy]
     if evidence.kind == "sum":
-        smooth += [light * dx, light * dy]
+        smooth += [light * dx, light * dy, *shapes.stripes[:, used]]
     background = np.array(smooth).T
 
     weighted = scatter / np.sqrt(noise)
@@ -101,7 +107,9 @@ def cut_patch(
         core = np.argsort(dy**2 + dx**2)[:8]
         acceptance = np.maximum(shapes.acceptance[used], 0)
         gain = weight * acceptance / max(acceptance[core].mean(), 1e-300)
-    bare = Patch(
-        dy, dx, gain, data * weight, scatter * weight, np.zeros((len(dy), 0)), len(evidence.counts)
-    )
-    return bare.with_nuisance(background * weight[:, None])
+    background *= weight[:, None]
+    return Patch(
+        dy, dx, gain, data * weight, scatter * weight, np.zeros((len(dy), 0)),
+        background / np.maximum(np.linalg.norm(background, axis=0), 1e-300),
+        len(evidence.counts), 2 if evidence.kind == "minus" else 1,
+    )  # fmt: skip

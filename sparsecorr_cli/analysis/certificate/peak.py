@@ -26,10 +26,31 @@ class Ellipse:
     y_px: float = 0.0
     x_px: float = 0.0
 
-    def at(self, dy: Array, dx: Array) -> Array:
+    def square(self, dy: Array, dx: Array) -> Array:
+        """The squared distance from the centre, in standard deviations."""
         u, v = (dy - self.y_px) / self.sigma_y_px, (dx - self.x_px) / self.sigma_x_px
-        square = (u * u + v * v - 2 * self.correlation * u * v) / (1 - self.correlation**2)
-        return np.asarray(np.exp(-0.5 * np.minimum(square, 200)))
+        return np.asarray(
+            (u * u + v * v - 2 * self.correlation * u * v) / (1 - self.correlation**2)
+        )
+
+    def at(self, dy: Array, dx: Array) -> Array:
+        return np.asarray(np.exp(-0.5 * np.minimum(self.square(dy, dx), 200)))
+
+    def marginals(self, reach_px: int) -> Array:
+        """(2, 2 reach + 1): the sums over x and over y, at offsets from -reach to reach."""
+        own = min(int(5 * self.widest_px) + 6, reach_px)
+        grid = np.arange(-own, own + 1)
+        sums = np.zeros((2, 2 * reach_px + 1))
+        sigmas = np.array([[self.sigma_y_px], [self.sigma_x_px]])
+        conditional = sigmas[::-1] * np.sqrt(1 - self.correlation**2)
+        if conditional.min() > 0.9:
+            # The sum over whole pixels equals the integral to 1e-6.
+            distance = (grid - np.array([[self.y_px], [self.x_px]])) / sigmas
+            sums[:, grid + reach_px] = np.sqrt(2 * np.pi) * conditional * np.exp(-0.5 * distance**2)
+        else:
+            density = self.at(grid[:, None], grid)
+            sums[:, grid + reach_px] = density.sum(axis=1), density.sum(axis=0)
+        return sums
 
     def scaled(self, along_y: float, along_x: float) -> "Ellipse":
         return replace(
@@ -81,7 +102,7 @@ def search_scores(residual: Array, variance: Array) -> tuple[float, tuple[int, i
 def _locate(evidence: Evidence) -> tuple[int, int]:
     shapes = evidence.shapes
     variance = np.maximum(shapes.noise, max(0.1 * shapes.noise.max(), 1e-300))
-    basis = np.array([shapes.light, *shapes.baseline]).reshape(3, -1).T
+    basis = np.array([shapes.light, *shapes.baseline]).reshape(-1, variance.size).T
     basis = basis / np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
     amounts = np.linalg.lstsq(basis, evidence.mean.ravel(), rcond=1e-8)[0]
     return search_scores(evidence.mean - (basis @ amounts).reshape(variance.shape), variance)[1]
@@ -122,15 +143,14 @@ def find_peak(
     ellipse: bool = True,
 ) -> Peak | None:  # fmt: skip
     """The best candidate for the pair peak; None where the frames cannot show one."""
-    if len(evidence.counts) < 4:
-        return None
     is_sum = evidence.kind == "sum"
     centre = _locate(evidence) if is_sum else evidence.zero
     radius = _RADIUS_PX
     while True:
-        patch = cut_patch(evidence, centre, radius, artefacts=artefacts, edges=edges)
-        if patch is None:
+        lean = cut_patch(evidence, centre, radius, artefacts=artefacts, edges=edges)
+        if lean is None:
             return None
+        patch = lean.wary()
         reach = int(max(np.abs(patch.dy).max(), np.abs(patch.dx).max()))
         core = _fit_core(patch, free_centre=is_sum, ellipse=ellipse, widest_px=max(reach / 2.5, 1))
         direction = matched(patch, core)
@@ -145,7 +165,7 @@ def find_peak(
     height, spread = float(direction @ patch.data), patch.variance_along(direction)
     trials = len(SEARCH_WIDTHS_PX) * (evidence.mean.size if is_sum else 1)
     return Peak(
-        patch=patch,
+        patch=lean,
         centre=centre,
         radius_px=reach,
         core=core,

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+ARMS = ("position", "momentum")
+
 
 @dataclass(frozen=True)
 class Treatments:
