@@ -51,7 +51,7 @@ def _arm(run: Run, name: str, arm: ArmResults) -> ArmContent:
     return ArmContent(
         kind=covariance.layout.kind,
         scale=scales(run.config)[0 if near else 1],
-        scale_unit="µm" if near else "1/µm",
+        scale_unit="um" if near else "1/um",
         field=Field(
             mean=covariance.mean,
             good=covariance.good,

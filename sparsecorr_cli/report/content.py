@@ -66,7 +66,7 @@ class Matrices:
 class ArmContent:
     kind: Kind
     scale: float  # one pixel, in ``scale_unit``
-    scale_unit: str
+    scale_unit: str  # in ASCII, for the file
     field: Field
     projections: list[Projection]
     origin: tuple[int, int]  # the bin of the projections at which the axes are zero
@@ -74,6 +74,10 @@ class ArmContent:
     peaks: dict[str, Peak]
     growth: Growth
     matrices: Matrices
+
+    @property
+    def unit(self) -> str:
+        return "µm" if self.kind == "minus" else "µm⁻¹"
 
     @property
     def symbols(self) -> tuple[str, str]:

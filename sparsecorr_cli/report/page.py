@@ -8,9 +8,10 @@ from importlib import import_module
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sparsecorr_cli.report import curves, field, matrices, numbers, peaks, ticks
-from sparsecorr_cli.report.canvas import Sheet, house_style
+from sparsecorr_cli.report import curves, cuts, field, matrices, numbers, projections, ticks
 from sparsecorr_cli.report.content import ANALYSES, Content
+from sparsecorr_cli.report.mpl import house_style
+from sparsecorr_cli.report.sheet import Sheet
 
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "matplotlib")
 # An arm can have a hundred thousand files; the page lists this many from each end.
@@ -32,8 +33,8 @@ def sheets(content: Content) -> Iterator[tuple[str, Sheet | None]]:
     yield "witness", curves.witness(content)
     yield "mean_images", field.mean_images(content)
     for name, arm in content.arms.items():
-        yield f"projections_{name}", peaks.projections(name, arm)
-    yield "cuts", peaks.cuts(content)
+        yield f"projections_{name}", projections.projections(name, arm)
+    yield "cuts", cuts.cuts(content)
     yield "convergence", curves.convergence(content)
     yield "covariance", matrices.covariances(content)
     yield "eigenvectors", matrices.eigenvectors(content)

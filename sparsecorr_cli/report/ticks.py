@@ -40,6 +40,16 @@ def linear(low: float, high: float, most: int = 4, *, whole: bool = False) -> Ti
     return {count * step: short(count * step, 7) for count in counts}
 
 
+def around_zero(reach: float) -> Ticks:
+    """
+    >>> list(around_zero(47).values())
+    ['−20', '0', '20']
+    """
+    unit = 10.0 ** math.floor(math.log10(reach))
+    step = max(factor * unit for factor in (0.5, 1, 2, 5) if factor * unit <= 0.9 * reach)
+    return {place: short(place) for place in (-step, 0.0, step)}
+
+
 def logarithmic(low: float, high: float, most: int = 6) -> Ticks:
     """
     >>> list(logarithmic(0.8, 30).values()), list(logarithmic(50, 2e7, most=3).values())
