@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from sparsecorr_cli.analysis.arrays import Array
 from sparsecorr_cli.analysis.chunks import Chunk, DenseFrames, encode
 from sparsecorr_cli.analysis.layout import Layout
-from sparsecorr_cli.analysis.products import add_difference_products, add_products, working_type
+from sparsecorr_cli.analysis.products import add_difference_products, add_products, centred
 from sparsecorr_cli.analysis.threads import in_parts
 from sparsecorr_cli.kernels import matrix
 
@@ -21,6 +21,11 @@ _FLOAT64_ENTRIES = 10_000_000
 
 def matrix_type(layout: Layout) -> type[np.floating]:
     return np.float64 if layout.entries <= _FLOAT64_ENTRIES else np.float32
+
+
+def reference_for(mean: Array, dtype: np.dtype[Any]) -> Array:
+    """A reference near the mean of analog frames that leaves whole counts whole."""
+    return np.round(mean) if dtype.kind in "iu" else mean.astype(np.float32).astype(np.float64)
 
 
 @dataclass
@@ -61,9 +66,7 @@ class PartialSums:
         if not len(chunk):
             return
         if isinstance(chunk, DenseFrames) or self.reference.any():
-            values = chunk.dense()
-            precise = np.promote_types(values.dtype, working_type(self.layout))
-            chunk = DenseFrames(np.subtract(values, self.reference, dtype=precise))
+            chunk = centred(chunk.dense(), self.reference, self.layout)
         add_products(self.products, self.layout, chunk)
         if self.differences is not None:
             add_difference_products(self.differences, self.layout, chunk)
@@ -141,7 +144,9 @@ def covariance(frames: Array, *, accidentals: Accidentals = "mean") -> Array:
     chunk = encode(frames)
     assert chunk is not None
     layout = Layout(frames.shape[1], frames.shape[2], "minus")
-    centre = frames.mean(axis=0, dtype=np.float64) if isinstance(chunk, DenseFrames) else None
+    centre = None
+    if isinstance(chunk, DenseFrames):
+        centre = reference_for(frames.mean(axis=0, dtype=np.float64), frames.dtype)
     sums = PartialSums.empty(layout, centre, accidentals)
     sums.add(chunk)
     tiles = sums.covariance()

@@ -84,16 +84,29 @@ def test_band_holds_exactly_the_pairs_near_the_line(seed, form, kind, accidental
     )
 
 
-def test_single_precision_products_survive_a_large_baseline():
+@pytest.mark.parametrize("count", [100, 3001])
+@pytest.mark.parametrize(
+    ("dtype", "baseline", "reach", "tolerance"),
+    [
+        ("f4", 30_000, 3, 1e-5),
+        ("u2", 40_000, 3, 1e-12),
+        ("i4", -70_000, 6000, 1e-12),  # 32 bits hold the sums of only some of the frames
+        ("u2", 30_000, 15_000, 1e-5),  # and here of too few
+        ("u2", 33_000, 32_000, 1e-5),
+    ],
+)
+def test_analog_frames_of_any_range(dtype, baseline, reach, tolerance, count):
     rng = np.random.default_rng(0)
-    frames = (30_000 + rng.normal(0, 3, (3000, 30, 37))).astype(np.uint16)
+    frames = rng.uniform(baseline - reach, baseline + reach, (count, 30, 37)).astype(dtype)
     want = expected(frames)
-    np.testing.assert_allclose(covariance(frames), want, rtol=0, atol=1e-5 * want.max())
+    np.testing.assert_allclose(covariance(frames), want, rtol=0, atol=tolerance * want.max())
 
 
-def test_counts_are_summed_exactly_by_threads():
+@pytest.mark.parametrize("occupancy", [0.1, 0.6])
+def test_counts_are_summed_exactly_by_threads(occupancy):
     rng = np.random.default_rng(0)
-    frames = (rng.random((40_000, 24, 31)) < 0.3).astype(np.uint8)
+    frames = (rng.random((17_000, 24, 31)) < occupancy).astype(np.uint8)
+    frames[:, 3, 4:6] = 1
     layout = Layout(24, 31, "minus")
     x = frames.reshape(len(frames), -1).astype(np.float32)
     sums = PartialSums.empty(layout)

@@ -10,7 +10,7 @@ import numpy as np
 from sparsecorr_cli.analysis.accumulate import Accumulation
 from sparsecorr_cli.analysis.arrays import Array
 from sparsecorr_cli.analysis.layout import Layout
-from sparsecorr_cli.analysis.sums import PartialSums, matrix_type, square_rows
+from sparsecorr_cli.analysis.sums import PartialSums, matrix_type, reference_for, square_rows
 from sparsecorr_cli.pipeline import store
 from sparsecorr_cli.pipeline.gathering import Task, advance_here, advance_on_cluster
 from sparsecorr_cli.pipeline.job import Job
@@ -69,12 +69,11 @@ def compute(job: Job) -> None:
 
 
 def _reference(manifest: Manifest, selection: Selection) -> Array:
-    """What is taken from each frame before the products; whole where that loses no precision."""
+    """What is taken from each frame before the products: nothing, for photon counts."""
     dense = sum(segment.frames for segment in manifest.segments if segment.form == "dense")
     if 2 * dense < manifest.frames:
         return np.zeros(selection.mean.shape)
-    whole = np.dtype(next(iter(manifest.headers.values())).dtype).kind in "iu"
-    return np.round(selection.mean) if whole else selection.mean.astype(np.float32).astype(float)
+    return reference_for(selection.mean, np.dtype(next(iter(manifest.headers.values())).dtype))
 
 
 def _earlier_bases(paths: list[Path], now: Basis, manifest: Manifest) -> list[tuple[Path, Basis]]:
