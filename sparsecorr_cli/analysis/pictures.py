@@ -9,7 +9,7 @@ from sparsecorr_cli.analysis.fit import GaussianFit, usable_bins
 from sparsecorr_cli.analysis.pairs import PairMatrix
 from sparsecorr_cli.analysis.regularize import SparseMatrix
 
-_THUMBNAIL_SIDE = 256
+_THUMBNAIL_SIDE = 240
 _CURVE_POINTS = 301
 
 
@@ -37,6 +37,8 @@ def thumbnail_cells(height: int, width: int, side: int = _THUMBNAIL_SIDE) -> Arr
 def thumbnails(pairs: PairMatrix, matrix: SparseMatrix, side: int = _THUMBNAIL_SIDE) -> Comparison:
     """The (P, P) matrices in at most ``side`` × ``side`` blocks: the mean of the kept entries."""
     layout = pairs.layout
+    if layout.band_px is not None and layout.height > 2 * layout.band_px:
+        side = min(side, layout.height)  # parts of rows would riddle the band with gaps
     cells = thumbnail_cells(layout.height, layout.width, side)
     size = int(cells[-1, -1]) + 1
     # Within a tile, neighbouring entries mostly share a block, so they are added in runs.

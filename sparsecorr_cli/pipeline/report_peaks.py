@@ -13,6 +13,7 @@ from sparsecorr_cli.report.content import Peak, Projection
 
 _FRAME_COUNTS = 4
 _LEAST_REACH_PX = 6
+_SAME_PLACE_PX = 3
 
 
 def projections(arm: ArmResults) -> list[Projection]:
@@ -35,20 +36,33 @@ def projections(arm: ArmResults) -> list[Projection]:
     ]
 
 
-def _best_fit(arm: ArmResults) -> GaussianFit | None:
-    last = arm.fits.checkpoints[-1]
-    return last.unshrunk or last.analyses["regularized"].fit or last.analyses["raw"].fit
-
-
-def origin(arm: ArmResults) -> tuple[int, int]:
-    """The bin of the peak, or where one is expected, in the arrays of the checkpoints."""
+def _expected(arm: ArmResults) -> tuple[int, int]:
+    """The bin where the peak should be, in the arrays of the checkpoints."""
     layout, box = arm.covariance.layout, arm.covariance.layout.box
     if layout.kind == "minus":
         return layout.height - 1 - box.top, layout.width - 1 - box.left
-    if fit := _best_fit(arm):
-        return round(fit.y_px), round(fit.x_px)
+    if layout.band_px is not None:
+        return layout.centre_px[0] - box.top, layout.centre_px[1] - box.left
     (top, left), side = arm.projections.window_corner, arm.projections.window_px
-    return 2 * top + side - 1 - box.top, 2 * left + side - 1 - box.left
+    return 2 * top + side - 1, 2 * left + side - 1
+
+
+def _best_fit(arm: ArmResults) -> GaussianFit | None:
+    last = arm.fits.checkpoints[-1]
+    fits = [fit for name in ("regularized", "raw") if (fit := last.analyses[name].fit)]
+    if peak := last.unshrunk:
+        # In noise it can be one bright bin anywhere, which a close view would pass off as a peak.
+        centre = peak.y_px, peak.x_px
+        confirmed = any(math.dist(centre, (fit.y_px, fit.x_px)) < _SAME_PLACE_PX for fit in fits)
+        if confirmed or math.dist(centre, _expected(arm)) < arm.projections.window_px / 4:
+            return peak
+    return fits[0] if fits else None
+
+
+def origin(arm: ArmResults) -> tuple[int, int]:
+    """The bin at which the axes are zero."""
+    fit = _best_fit(arm) if arm.covariance.layout.kind == "sum" else None
+    return (round(fit.y_px), round(fit.x_px)) if fit else _expected(arm)
 
 
 def reach_px(arm: ArmResults) -> int:

@@ -40,7 +40,8 @@ def witness(content: Content) -> Sheet | None:
                 bars = np.maximum(values[:, None] + error[:, None] * [-1, 1, np.nan], panel.y.start)
                 panel.curve(np.repeat(frames, 3), bars.ravel(), STYLES[name], marker="")
         panel.curve(frames[~entangled], series["certified"][~entangled], _HOLLOW)
-    entries = {f"{word} estimate": STYLES[name] for name, word in ANALYSES.items()}
+    fitted = [name for name in ANALYSES if np.isfinite(series[name]).any()]
+    entries = {f"{ANALYSES[name]} estimate": STYLES[name] for name in fitted}
     if entangled.any():
         confidence = percent(content.result["certificate"]["confidence"])
         entries = {f"certified bound ({confidence})": STYLES["certified"], **entries}

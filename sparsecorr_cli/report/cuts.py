@@ -22,7 +22,8 @@ def cuts(content: Content) -> Sheet:
             found = "no fit"
             if peak.sigma_px:
                 found = f"σ = {ticks.short(peak.sigma_px * arm.scale)} {arm.unit}"
-            upper = Panel(sheet, left, top, 2.8, 1.6, f"{name.capitalize()}, {word}: {found}")
+            upper = Panel(sheet, left, top, 2.8, 1.6)
+            upper.title(f"{name.capitalize()}, {word}: {found}", size=8.5)
             _cut(upper, Panel(sheet, left, top + 1.67, 2.8, 0.55), peak, arm, labelled=not place)
     sheet.legend(0.17, {"along x: bins and fit": _ALONG_X, "along y: bins and fit": _ALONG_Y})
     return sheet

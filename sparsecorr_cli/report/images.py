@@ -88,13 +88,10 @@ def physical_axes(
     """Physical values on a panel of pixels. ``zero_px`` is (y, x); None leaves an axis bare."""
 
     def marks(scale: Scale, zero: float) -> ticks.Ticks:
-        values = ticks.linear((scale.start - zero) * per_px, (scale.end - zero) * per_px, 3)
         # A label at the very end would meet that of the next panel.
-        places = {zero + value / per_px: words for value, words in values.items()}
-        inside = {at: words for at, words in places.items() if abs(scale.share(at) - 0.5) < 0.44}
-        if len(inside) < 2 <= len(places):
-            return {(zero + at) / 2: ticks.short((at - zero) * per_px / 2) for at in places}
-        return inside
+        inset = 0.06 * (scale.end - scale.start)
+        low, high = ((end - zero) * per_px for end in (scale.start + inset, scale.end - inset))
+        return {zero + value / per_px: words for value, words in ticks.linear(low, high, 3).items()}
 
     if x_label is not None:
         panel.x_axis(marks(panel.x, zero_px[1]), x_label)

@@ -55,7 +55,7 @@ def _pair(
 
 def _matrix(sheet: Sheet, top: float, arm: ArmContent) -> None:
     pixels = arm.field.mean.size
-    marks = ticks.linear(0, 0.85 * (pixels - 1), 3, whole=True)
+    marks = ticks.linear(0, 0.87 * (pixels - 1), 3, whole=True)
     panels = _pair(sheet, 0.85, top, arm.matrices.thumbnail, "no pairs")
     for panel in panels:
         panel.x, panel.y = Scale(-0.5, pixels - 0.5), Scale(pixels - 0.5, -0.5)
@@ -73,7 +73,8 @@ def _conditional(sheet: Sheet, top: float, arm: ArmContent) -> None:
         view = Comparison(view.raw[part], view.regularized[part])
     empty = "no partner is kept" if arm.field.good[y, x] else "this pixel is masked"
     for place, panel in enumerate(_pair(sheet, 6.35, top, view, empty, corner)):
-        panel.curve([x], [y], _CROSS)
+        if np.nan_to_num(view.regularized if place else view.raw).any():
+            panel.curve([x], [y], _CROSS)
         frame_axes(panel, arm, y=not place)
 
 

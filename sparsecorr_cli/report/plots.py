@@ -14,7 +14,7 @@ from sparsecorr_cli.report.sheet import Style
 # Okabe and Ito's colours; the markers differ too.
 BLUE, VERMILION, ORANGE, GREEN = "#0072b2", "#d55e00", "#e69f00", "#009e73"
 STYLES: dict[str, Style] = {
-    "raw": {"color": "#7f7f7f", "marker": "s"},
+    "raw": {"color": "#7f7f7f", "marker": "s", "markersize": 5.5},
     "windowed": {"color": ORANGE, "marker": "^"},
     "regularized": {"color": BLUE, "marker": "o"},
     "certified": {"color": GREEN, "marker": "D", "linewidth": 2.6, "markersize": 5},

@@ -19,10 +19,13 @@ def projections(name: str, arm: ArmContent) -> Sheet:
     """The last column is a closer view of the one before it, if the peak is small."""
     last = arm.projections[-1]
     whole = Box(0, 0, *last.raw.shape)
-    near = Box.around(*arm.origin, arm.reach_px).overlap(whole)
+    width, height = fitted(last.raw.shape, _SIDE_IN, _SIDE_IN)
+    down, across = (round(arm.reach_px * side / min(width, height)) for side in (height, width))
+    near = Box(arm.origin[0] - down, arm.origin[1] - across, 2 * down + 1, 2 * across + 1).overlap(
+        whole
+    )
     closer = 0 < near.rows * near.columns < last.raw.size / 2
     columns = [(shown, whole) for shown in arm.projections] + [(last, near)] * closer
-    height = max(fitted(last.raw.shape, _SIDE_IN, _SIDE_IN)[1], 0.9)
     sheet = Sheet(1.25 + 2 * height)
     sheet.heading(0.16, f"{name.capitalize()}: {arm.kind} projection")
     start = (WIDTH_IN - len(columns) * (_SIDE_IN + _GAP_IN) - closer * _CLOSE_GAP_IN) / 2 + 0.2
@@ -36,14 +39,13 @@ def projections(name: str, arm: ArmContent) -> Sheet:
             close = box is near
             left = start + place * (_SIDE_IN + _GAP_IN) + close * _CLOSE_GAP_IN
             title = "closer" if close else f"{shown.frames:,} frames"
-            size = fitted((box.rows, box.columns), _SIDE_IN, height)
-            panel = Panel(sheet, left, top, *size, "" if row else title)
+            panel = Panel(sheet, left, top, width, height, "" if row else title)
             snr = shown.snr_regularized if row else shown.snr_raw
             _projection(panel, shown.regularized if row else shown.raw, box, None if close else snr)
             x, y = x_label if row else None, "" if close or not place else None
             physical_axes(panel, arm.origin, arm.scale, x, y)
         if not row:
-            colour_bar(panel, _RELATIVE, "share of the maximum", height + _GAP_IN + panel.height)
+            colour_bar(panel, _RELATIVE, "share of the maximum", 2 * height + _GAP_IN)
     return sheet
 
 

@@ -31,7 +31,7 @@ def linear(low: float, high: float, most: int = 4, *, whole: bool = False) -> Ti
     low, high = sorted((low, high))
     power = math.floor(math.log10((high - low) / most or 1))
     unit = 10 ** (max(power, 0) if whole else power)
-    for step in (unit, 2 * unit, 5 * unit, 10 * unit, 20 * unit):
+    for step in (factor * unit for factor in (1, 2, 4, 5, 10, 20)):
         counts = range(math.ceil(low / step), math.floor(high / step) + 1)
         if len(counts) <= most:
             break
