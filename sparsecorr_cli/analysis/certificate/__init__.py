@@ -6,7 +6,7 @@ gives the argument.
 
 from sparsecorr_cli.analysis.certificate.bound import certify
 from sparsecorr_cli.analysis.certificate.evidence import ArmRecord
-from sparsecorr_cli.analysis.certificate.looks import last_look
+from sparsecorr_cli.analysis.certificate.looks import joint_look, last_look
 from sparsecorr_cli.analysis.certificate.result import Certificate, Treatments
 
-__all__ = ["ArmRecord", "Certificate", "Treatments", "certify", "last_look"]
+__all__ = ["ArmRecord", "Certificate", "Treatments", "certify", "joint_look", "last_look"]
