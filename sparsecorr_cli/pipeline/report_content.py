@@ -12,14 +12,14 @@ from sparsecorr_cli.config import Config, dump_config
 from sparsecorr_cli.errors import ConfigError
 from sparsecorr_cli.pipeline import report_peaks
 from sparsecorr_cli.pipeline.arms import ArmResults, scales
-from sparsecorr_cli.pipeline.job import Job, Run
+from sparsecorr_cli.pipeline.job import Run
 from sparsecorr_cli.pipeline.products import load_pairs
 from sparsecorr_cli.pipeline.results import Outcome
 from sparsecorr_cli.report.content import ArmContent, Content, Field, File, Growth, Matrices, Source
 
 
-def gather(job: Job) -> Content:
-    run, config = job.run, job.config
+def gather(run: Run) -> Content:
+    config = run.config
     arms = {name: ArmResults.load(run, name) for name in config.arms}
     for name, arm in arms.items():
         check_reference_pixel(config, name, arm.covariance.good.shape)

@@ -99,10 +99,11 @@ def physical_axes(
         panel.y_axis(marks(panel.y, zero_px[0]), y_label)
 
 
-def colour_bar(beside: Panel, colours: Colours, label: str, height: float | None = None) -> None:
-    bar = Panel(
-        beside.sheet, beside.left + beside.width + 0.09, beside.top, 0.1, height or beside.height
-    )
+def colour_bar(
+    beside: Panel, colours: Colours, label: str, *, height: float | None = None, gap: float = 0
+) -> None:
+    left = beside.left + beside.width + 0.09 + gap
+    bar = Panel(beside.sheet, left, beside.top, 0.1, height or beside.height)
     bar.picture(Colours(colours.name, Scale()).of(np.linspace(1, 0, 128)[:, None]))
     bar.y = scale = colours.scale
     marks = (ticks.logarithmic if scale.log else ticks.linear)(scale.start, scale.end, 4)

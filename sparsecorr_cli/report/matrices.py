@@ -35,7 +35,10 @@ def _log_colours(view: Comparison) -> Colours:
     raw = sizes[0][sizes[0] > 0]
     high = float(sizes[sizes > 0].max(initial=0)) or 1.0
     noise = float(np.median(raw)) if raw.size else 0.0
-    return Colours("magma", Scale(min(max(noise / 3, high / 1e4), high / 30), high, log=True))
+    # What the regularisation left must show, however little it is.
+    left = float(np.nan_to_num(sizes[1]).max()) or high
+    low = max(min(noise / 3, left / 30, high / 30), high / 1e5)
+    return Colours("magma", Scale(low, high, log=True))
 
 
 def _pair(
@@ -97,9 +100,9 @@ def eigenvectors(content: Content) -> Sheet | None:
                 left = start + (side * across + place) * (_MODE_IN + 0.12) + 0.25 * side
                 panel = Panel(sheet, left, top + 0.75 + line * (height + 0.5), width, height)
                 _mode(panel, modes, index, ANALYSES[analysis], arm)
-                frame_axes(panel, arm, x=line == lines - 1, y=not (side or place))
+                frame_axes(panel, arm, x=index + across >= count, y=not (side or place))
                 if side and index == across - 1:
-                    colour_bar(panel, _SIGNED, "v / max |v|")
+                    colour_bar(panel, _SIGNED, "v / max |v|", gap=(_MODE_IN - width) / 2)
         top += 0.8 + lines * (height + 0.5)
     return sheet
 

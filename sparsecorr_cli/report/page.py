@@ -24,8 +24,7 @@ def draw_report(content: Content) -> dict[str, bytes]:
     with house_style():
         for name, sheet in sheets(content):
             files |= sheet.files(name, content.simulated) if sheet else {}
-    # A file name need not be valid Unicode.
-    return files | {"report.html": _page(content, files).encode(errors="replace")}
+    return files | {"report.html": render_page(content, files)}
 
 
 def sheets(content: Content) -> Iterator[tuple[str, Sheet | None]]:
@@ -40,7 +39,7 @@ def sheets(content: Content) -> Iterator[tuple[str, Sheet | None]]:
     yield "eigenvectors", matrices.eigenvectors(content)
 
 
-def _page(content: Content, files: dict[str, bytes]) -> str:
+def render_page(content: Content, files: dict[str, bytes]) -> bytes:
     environment = Environment(
         loader=PackageLoader("sparsecorr_cli.report"), autoescape=True, undefined=StrictUndefined,
         trim_blocks=True, lstrip_blocks=True,
@@ -59,11 +58,12 @@ def _page(content: Content, files: dict[str, bytes]) -> str:
         "Python": platform.python_version(),
         **{name: import_module(name).__version__ for name in _LIBRARIES},
     }
-    return environment.get_template("report.html.j2").render(
+    html = environment.get_template("report.html.j2").render(
         content=content, result=content.result, certificate=content.result["certificate"],
         pictures=pictures, analyses=ANALYSES, versions=versions, listed=_FILES_AT_EACH_END,
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )  # fmt: skip
+    return html.encode(errors="replace")  # a file name need not be valid Unicode
 
 
 def _number(value: float | None) -> str:

@@ -93,6 +93,9 @@ class Panel:
 
     def x_axis(self, ticks: Ticks, label: str = "") -> None:
         places, inch = self.x.share(list(ticks)), 1 / self.height
+        halves = 0.55 * _DIGIT_IN * np.array([len(words) for words in ticks.values()])
+        if (np.abs(np.diff(places)) * self.width < halves[1:] + halves[:-1]).any():
+            return self.x_axis(dict(list(ticks.items())[::2]), label)
         self.line(np.repeat(places, 3), np.tile([0, -_TICK_IN * inch, np.nan], len(ticks)), _RULE)
         for place, words in zip(places, ticks.values(), strict=True):
             self.text(place, -0.16 * inch, words, ha="center", va="baseline", size=8, color=FAINT)

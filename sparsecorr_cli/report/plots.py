@@ -37,10 +37,10 @@ def _log_scale(series: Iterable[Array], margin: float) -> Scale | None:
     return Scale(10.0 ** max(powers.min() - pad, -305), 10.0 ** min(powers.max() + pad, 305), True)
 
 
-def log_x(panel: Panel, values: Array, label: str) -> None:
+def log_x(panel: Panel, values: Array, label: str, *, whole: bool = True) -> None:
     scale = _log_scale([values], 0.05)
     panel.x = scale or Scale(1, 10, log=True)
-    panel.x_axis(ticks.logarithmic(scale.start, scale.end, 5) if scale else {}, label)
+    panel.x_axis(ticks.logarithmic(scale.start, scale.end, 5, whole=whole) if scale else {}, label)
 
 
 def log_y(

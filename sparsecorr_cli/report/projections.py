@@ -45,7 +45,7 @@ def projections(name: str, arm: ArmContent) -> Sheet:
             x, y = x_label if row else None, "" if close or not place else None
             physical_axes(panel, arm.origin, arm.scale, x, y)
         if not row:
-            colour_bar(panel, _RELATIVE, "share of the maximum", 2 * height + _GAP_IN)
+            colour_bar(panel, _RELATIVE, "share of the maximum", height=2 * height + _GAP_IN)
     return sheet
 
 

@@ -41,7 +41,7 @@ def sweep_sheet(rows: Sequence[Mapping[str, Any]]) -> Sheet:
             Panel(sheet, left, top, 4.5, 2.1, boxed=False),
             unshrunk if place == 1 else {},
         )
-        log_x(panel, weights, "λ")
+        log_x(panel, weights, "λ", whole=False)
         shown = (values[weights > 0] for values in series.values())
         log_y(panel, shown, label, empty=reasons[place], include=list(levels.values()))
         for name, values in series.items():

@@ -31,13 +31,14 @@ def linear(low: float, high: float, most: int = 4, *, whole: bool = False) -> Ti
     low, high = sorted((low, high))
     power = math.floor(math.log10((high - low) / most or 1))
     unit = 10 ** (max(power, 0) if whole else power)
-    for step in (factor * unit for factor in (1, 2, 4, 5, 10, 20)):
-        counts = range(math.ceil(low / step), math.floor(high / step) + 1)
-        if len(counts) <= most:
-            break
-    if whole:
-        return {count * step: f"{count * step:,}" for count in counts}
-    return {count * step: short(count * step, 7) for count in counts}
+    choices = [
+        [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+        for step in (factor * unit for factor in (1, 2, 5, 10, 20, 4))
+    ]
+    # Steps of four are a last resort, where two gives too many ticks and five too few.
+    few = (places for places in choices if len(places) <= most)
+    places = max(few, key=lambda places: min(len(places), 3))
+    return {place: f"{place:,}" if whole else short(place, 7) for place in places}
 
 
 def around_zero(reach: float) -> Ticks:
@@ -50,7 +51,7 @@ def around_zero(reach: float) -> Ticks:
     return {place: short(place) for place in (-step, 0.0, step)}
 
 
-def logarithmic(low: float, high: float, most: int = 6) -> Ticks:
+def logarithmic(low: float, high: float, most: int = 6, *, whole: bool = False) -> Ticks:
     """
     >>> list(logarithmic(0.8, 30).values()), list(logarithmic(50, 2e7, most=3).values())
     (['1', '2', '5', '10', '20'], ['100', '10⁴', '10⁶'])
@@ -61,5 +62,5 @@ def logarithmic(low: float, high: float, most: int = 6) -> Ticks:
         if len(places) <= most:
             break
     if len(places) < 3 and high < 10 * low:
-        return linear(low, high, most - 1)
+        return linear(low, high, most - 1, whole=whole)
     return {place: short(place) for place in places[:: math.ceil(len(places) / most)]}

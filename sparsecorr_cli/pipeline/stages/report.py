@@ -22,7 +22,7 @@ def compute(job: Job) -> None:
     if job.config.report.enabled:
         from sparsecorr_cli.report.page import draw_report
 
-        content = gather(job)
+        content = gather(job.run)
         drawn = draw_report(content)
     with Draft(job.path) as draft:
         with store.drafting(draft) as file:

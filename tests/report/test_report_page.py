@@ -1,0 +1,229 @@
+"""The report stage as a user meets it, on simulated and on degenerate frames."""
+
+import base64
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from html.parser import HTMLParser
+from itertools import combinations
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from PIL import Image
+
+import sparsecorr_cli
+from sparsecorr_cli.config import load_config
+from sparsecorr_cli.errors import ConfigError
+from sparsecorr_cli.pipeline.job import Run
+from sparsecorr_cli.pipeline.report_content import gather
+from sparsecorr_cli.report import page
+from sparsecorr_cli.report.mpl import FigureCanvasAgg, house_style
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+SAMPLE = Path(__file__).parents[2] / "sample_data"
+ARMS = {"position": "magnification: 1", "momentum": "focal_length_mm: 100"}
+UNDRAWN = "report.enabled=false"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self._words = set(), [], []
+        self.feed(html)
+        self.text = " ".join("".join(self._words).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href", "srcset")]
+
+    def handle_data(self, data):
+        self._words.append(data)
+
+
+def read_page(folder):
+    return Page((folder / "report.html").read_text("utf-8"))
+
+
+def noise(*shape):
+    return np.random.default_rng(shape).poisson(3, shape).astype(np.uint16)
+
+
+def configure(folder, stem="frames", **arms):
+    text = "wavelength_nm: 808\ncamera: {type: emccd, pixel_pitch_um: 13}\n"
+    for arm, frames in arms.items():
+        np.save(folder / f"{arm} {stem}.npy", frames)
+        name = f"{arm} {stem}.npy".replace("$", "$$")
+        text += f"{arm}: {{frames: '{name}', {ARMS[arm]}}}\n"
+    (folder / "config.yaml").write_text(text, "utf-8")
+    return folder / "config.yaml"
+
+
+def content_of(config, overrides=(), output=None):
+    return gather(Run(load_config(config, overrides=overrides, output=output)))
+
+
+@pytest.fixture(scope="module")
+def sample(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sample")
+    result = sparsecorr_cli.run(SAMPLE / "config.yaml", output=folder)
+    return folder, result, content_of(SAMPLE / "config.yaml", output=folder)
+
+
+def test_the_headline_is_the_certificate_rounded_down(sample):
+    folder, result, _ = sample
+    text = read_page(folder).text
+    shown = float(text.split("with a dimension of at least ")[1].split()[0])
+    assert 0.99 < shown / result["certificate"]["dimension_per_axis"] <= 1
+    assert text.index("Entanglement is certified at 99%") < text.index("They are not bounds")
+    assert "Simulated data" in text
+    assert all(assumption in text for assumption in result["certificate"]["assumptions"])
+
+
+def test_the_page_holds_every_figure_and_needs_nothing_else(sample):
+    folder = sample[0]
+    found = read_page(folder)
+    assert all(link.startswith("data:") for link in found.links)
+    assert not found.tags & {"script", "iframe", "object", "embed"}
+    assert "url(" not in found.text and "@import" not in found.text
+    pictures = sorted((folder / "figures").glob("*.png"))
+    assert len(pictures) == 8
+    embedded = {base64.b64decode(link.partition(",")[2]) for link in found.links}
+    for picture in pictures:
+        assert picture.read_bytes() in embedded
+        assert np.asarray(Image.open(io.BytesIO(picture.read_bytes()))).std() > 5
+        assert b"/Font" in picture.with_suffix(".pdf").read_bytes()
+
+
+def test_the_file_holds_the_numbers_with_their_units(sample):
+    folder = sample[0]
+    with (
+        h5py.File(folder / "report.h5") as file,
+        h5py.File(folder / "momentum/covariance.h5") as source,
+    ):
+        arm, good = file["momentum"], source["good"][()]
+        y, x = json.loads(arm["matrices/reference_pixel"][()])
+        row = source["covariance"][y * good.shape[1] + x].reshape(good.shape)
+        row[y, x] = np.nan
+        np.testing.assert_array_equal(arm["matrices/conditional/raw"], np.where(good, row, np.nan))
+        datasets = []
+        arm.visititems(lambda _, node: datasets.append(node) if getattr(node, "ndim", 0) else None)
+        assert len(datasets) > 40
+        assert [node.name for node in datasets if "units" not in node.attrs] == []
+
+
+def test_the_cuts_run_through_the_fitted_peaks(sample):
+    for arm in sample[2].arms.values():
+        for peak in arm.peaks.values():
+            for cut in (peak.along_x, peak.along_y):
+                assert abs(cut.curve_offset_px[cut.curve.argmax()]) < 0.7
+                assert np.abs(cut.residuals).max() < 0.3 * cut.values.max()
+
+
+def assert_legible(content):
+    """No text leaves its figure or touches other text."""
+    with house_style():
+        for name, sheet in page.sheets(content):
+            if sheet is None:
+                continue
+            figure = sheet.figure
+            renderer = FigureCanvasAgg(figure).get_renderer()
+            boxes = [
+                (a, a.get_window_extent(renderer).padded(-1)) for a in figure.texts + figure.legends
+            ]
+            for text, box in boxes:
+                assert figure.bbox.count_contains(box.corners()) == 4, (name, text)
+            for (first, a), (second, b) in combinations(boxes, 2):
+                assert not a.overlaps(b), (name, first, second)
+
+
+def test_the_figures_of_the_sample_are_legible(sample):
+    assert_legible(sample[2])
+
+
+@pytest.mark.parametrize(
+    ("position", "momentum", "overrides"),
+    [
+        (noise(2, 8, 8), np.full((40, 6, 6), 7, np.uint16), []),
+        (noise(300, 1, 60), noise(600, 50, 1), ["report.eigenvectors=3"]),
+        (noise(20, 1, 1), noise(20, 1, 2), []),
+        (noise(300, 50, 44), noise(90, 12, 40), ["covariance.band_px=4", "momentum.roi={x: 3, y: 1, width: 30, height: 10}"]),
+    ],
+    ids=["two frames and constant", "spectra", "one pixel", "band and roi"],
+)  # fmt: skip
+def test_degenerate_frames_give_legible_figures(tmp_path, position, momentum, overrides):
+    config = configure(tmp_path, position=position, momentum=momentum)
+    sparsecorr_cli.run(config, overrides=[*overrides, UNDRAWN])
+    assert_legible(content_of(config, overrides))
+
+
+def test_one_arm_with_an_awkward_name_and_a_masked_reference_pixel(tmp_path):
+    frames, stem = noise(300, 12, 16), "a&amp;b $x^$ {{ 7 }} µ"
+    frames[:, 3, 4] += 500
+    config = configure(tmp_path, stem, momentum=frames)
+    result = sparsecorr_cli.run(config, overrides=["report.reference_pixel={x: 4, y: 3}"])
+    text = read_page(tmp_path / "results").text
+    assert f"momentum {stem}.npy" in text
+    assert "No entanglement is certified" in text and result["certificate"]["reason"] in text
+    assert "The reference pixel is masked in the momentum arm" in text
+    assert result["warnings"] and all(warning in text for warning in result["warnings"])
+    assert "≥" not in text and "simulated" not in text.lower()
+    drawn = {path.stem for path in (tmp_path / "results/figures").glob("*.png")}
+    assert "projections_momentum" in drawn and not drawn & {"witness", "projections_position"}
+
+
+def test_markup_in_any_text_stays_text(sample):
+    content, markup = sample[2], '</title></pre><script>alert("x")</script>'
+    certificate = content.result["certificate"] | {"entangled": False, "reason": markup}
+    source = content.sources["position"]
+    # The second name is what Python makes of bytes that are not UTF-8.
+    files = [replace(source.files[0], name=name) for name in (markup, "caf\udce9.tif")]
+    changed = replace(
+        content, title=markup, settings=markup,
+        result=content.result | {"warnings": [markup], "certificate": certificate},
+        sources=content.sources | {"position": replace(source, files=files + 500 * source.files[:1])},
+    )  # fmt: skip
+    names = [path.name for path in (sample[0] / "figures").glob("*.png")]
+    found = Page(page.render_page(changed, {f"figures/{name}": b"" for name in names}).decode())
+    assert "script" not in found.tags
+    assert found.text.count(markup) == 6
+    assert "caf?.tif" in found.text and "402 more" in found.text
+
+
+def test_frames_beside_a_simulated_set_are_not_called_simulated(tmp_path):
+    shutil.copy(SAMPLE / "truth.json", tmp_path)
+    (tmp_path / "position").mkdir()
+    config = configure(tmp_path / "position", position=noise(20, 6, 6))
+    sparsecorr_cli.run(config, overrides=[UNDRAWN])
+    assert content_of(config).simulated == ""
+
+
+def test_a_reference_pixel_outside_the_frames_is_refused(tmp_path):
+    config = configure(tmp_path, position=noise(20, 6, 9))
+    with pytest.raises(ConfigError, match=r"report\.reference_pixel.*9 wide and 6 high"):
+        sparsecorr_cli.run(config, overrides=["report.reference_pixel={x: 8, y: 6}"])
+
+
+def test_a_disabled_report_needs_no_matplotlib_and_an_enabled_one_no_home(tmp_path):
+    config = configure(tmp_path, position=noise(20, 6, 6))
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True\nsavefig.bbox: tight\nnonsense: 1\n")
+    script = f"""
+import os, sys, sparsecorr_cli
+sparsecorr_cli.run({str(config)!r}, overrides=[{UNDRAWN!r}])
+print("matplotlib" in sys.modules, os.path.exists("results/report.html"))
+sparsecorr_cli.run({str(config)!r})
+print("matplotlib" in sys.modules, os.path.exists("results/report.html"))
+"""
+    # A folder inside a file can never be made.
+    homes = dict.fromkeys(["HOME", "MPLCONFIGDIR"], str(config / "home"))
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | homes, capture_output=True,
+        text=True, check=False,
+    )  # fmt: skip
+    assert (done.stdout.split(), done.stderr) == (["False", "False", "True", "True"], "")
