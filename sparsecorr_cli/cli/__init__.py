@@ -1,5 +1,6 @@
 """The command line. Commands import what is heavy only when they run, so that help is instant."""
 
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -48,4 +49,10 @@ def cli() -> None:
 
 def main() -> None:
     terminal.prepare_process()
-    cli(prog_name="sparsecorr")
+    # The libraries make a million objects that never die. Searching them for cycles, while they
+    # load and again at exit, would take a third of a short run.
+    gc.set_threshold(200_000)
+    try:
+        cli(prog_name="sparsecorr")
+    finally:
+        gc.freeze()

@@ -14,6 +14,7 @@ Array = NDArray[Any]
 OVERRUN = PATCH_COLUMNS
 # With more rows, a patch of a band would be mostly outside it.
 _BAND_ROWS = 4
+_QUEUE = 2048
 
 
 @kernel
@@ -72,8 +73,11 @@ def add_event_products(
     part: int, parts: int,
 ) -> None:  # fmt: skip
     """Frame t holds the events ``bounds[t]:bounds[t + 1]``, sorted by row."""
-    span = tiles.shape[2]
-    mine = np.arange(len(rows)) % parts == part
+    width, span = tiles.shape[1:]
+    flat, mine = tiles.reshape(-1), np.arange(len(rows)) % parts == part
+    # Nearly every addition misses the cache. Queued, and made in one loop, the misses overlap.
+    room = _QUEUE + np.diff(bounds).max()
+    places, amounts, queued = np.empty(room, np.uint64), np.empty(room, np.int32), 0
     for frame in range(len(bounds) - 1):
         end = bounds[frame + 1]
         partner = bounds[frame]
@@ -90,8 +94,15 @@ def add_event_products(
                 if ys[b] >= high:
                     break
                 k = xs[b] - starts[x1]
-                if 0 <= k < span:
-                    tiles[first + ys[b] - low, x1, k] += np.float64(values[a]) * values[b]
+                places[queued] = ((first + ys[b] - low) * width + x1) * span + k
+                amounts[queued] = values[a] * values[b]
+                queued += (k >= 0) & (k < span)
+            if queued >= _QUEUE:
+                for entry in range(queued):
+                    flat[places[entry]] += amounts[entry]
+                queued = 0
+    for entry in range(queued):
+        flat[places[entry]] += amounts[entry]
 
 
 @kernel

@@ -83,8 +83,9 @@ def take_census(
             if census.headers:
                 _check_alike(census.entries[0], census.headers[0], entry, header)
         except SparsecorrError as error:
-            cut = isinstance(error, TruncatedFileError)
-            if may_wait and ((cut and entry is newest) or entry.has_changed()):
+            # A camera writes its files in order, so a short one before the last is damaged.
+            unfinished = isinstance(error, TruncatedFileError) and entry is newest is entries[-1]
+            if may_wait and (unfinished or entry.has_changed()):
                 later = len(entries) - place - 1
                 waiting = TruncatedFileError(str(error))
                 census.warnings.append(

@@ -14,6 +14,8 @@ AUTO_BANDS_PX = (14, 12, 8)
 # The interpreter, the libraries and the frames in flight.
 _BASE_BYTES = 0.6e9
 _BLOCKS = 60
+# The camera's software needs memory too, so a full matrix that nobody asked for leaves it room.
+_UNASKED_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,9 @@ def plan_matrix(config: Config, arm: str, shape: tuple[int, int]) -> Needs:
     else:
         choices = [None, *AUTO_BANDS_PX]
     options = [_needs(config, arm, shape, band_px) for band_px in choices]
+    shared = wanted == "auto" == config.compute.memory_gb
     for needs in options:
-        if needs.memory_bytes <= limit:
+        if needs.memory_bytes <= limit * (_UNASKED_SHARE if shared and not needs.band_px else 1):
             return needs
     least = min(options, key=lambda needs: needs.memory_bytes)
     remedy = "covariance.band_px to auto or a smaller radius, or " if wanted != "auto" else ""
