@@ -9,8 +9,9 @@ from sparsecorr_cli.analysis.arrays import Array
 from sparsecorr_cli.analysis.pairs import PairMatrix
 from sparsecorr_cli.analysis.regularize import SparseMatrix
 
-# A mode is settled once |Σv - λv| is below this share of λ, which no picture shows.
-TOLERANCE = 0.01
+# A mode is settled once |Σv - λv| is below this share of λ. Modes whose eigenvalues are closer
+# than that may come mixed.
+TOLERANCE = 1e-3
 # The effort ends at these: matrix entries visited, numbers held, and products with a vector.
 _MOST_VISITS, _MOST_HELD, _MOST_STEPS = 1.2e10, 4e7, 150
 # A direction this much smaller than the matrix is rounding error.

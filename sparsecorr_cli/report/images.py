@@ -87,16 +87,16 @@ def physical_axes(
 ) -> None:
     """Physical values on a panel of pixels. ``zero_px`` is (y, x); None leaves an axis bare."""
 
-    def marks(scale: Scale, zero: float) -> ticks.Ticks:
+    def marks(scale: Scale, zero: float, margin: float) -> ticks.Ticks:
         # A label at the very end would meet that of the next panel.
-        inset = 0.06 * (scale.end - scale.start)
+        inset = margin * (scale.end - scale.start)
         low, high = ((end - zero) * per_px for end in (scale.start + inset, scale.end - inset))
         return {zero + value / per_px: words for value, words in ticks.linear(low, high, 3).items()}
 
     if x_label is not None:
-        panel.x_axis(marks(panel.x, zero_px[1]), x_label)
+        panel.x_axis(marks(panel.x, zero_px[1], 0.12), x_label)
     if y_label is not None:
-        panel.y_axis(marks(panel.y, zero_px[0]), y_label)
+        panel.y_axis(marks(panel.y, zero_px[0], 0.06), y_label)
 
 
 def colour_bar(

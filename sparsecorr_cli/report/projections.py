@@ -31,10 +31,10 @@ def projections(name: str, arm: ArmContent) -> Sheet:
     start = (WIDTH_IN - len(columns) * (_SIDE_IN + _GAP_IN) - closer * _CLOSE_GAP_IN) / 2 + 0.2
     sign = "−" if arm.kind == "minus" else "+"
     x_label, y_label = (f"{symbol}₁ {sign} {symbol}₂ ({arm.unit})" for symbol in arm.symbols)
-    sheet.text(start - 0.62, _TOP_IN + height + _GAP_IN / 2, y_label, rotation=90, ha="center")
+    sheet.text(start - 0.7, _TOP_IN + height + _GAP_IN / 2, y_label, rotation=90, ha="center")
     for row, word in enumerate(("raw", "regularised")):
         top = _TOP_IN + row * (height + _GAP_IN)
-        sheet.text(start - 0.88, top + height / 2, word, rotation=90, ha="center", weight="bold")
+        sheet.text(start - 0.95, top + height / 2, word, rotation=90, ha="center", weight="bold")
         for place, (shown, box) in enumerate(columns):
             close = box is near
             left = start + place * (_SIDE_IN + _GAP_IN) + close * _CLOSE_GAP_IN

@@ -58,7 +58,7 @@ def sweep_sheet(rows: Sequence[Mapping[str, Any]]) -> Sheet:
     sheet.legend(0.2, arms | marks)
     notes = ["A width below the unshrunk one is oversmoothed, and its dimension is too high."]
     if 0 in weights:
-        notes.append("λ = 0 is in sweep.csv only.")
-    notes += [f"It is the automatic choice for {arm}." for arm in arms if 0 in automatic[arm]]
+        chosen = " and ".join(arm for arm in arms if 0 in automatic[arm])
+        notes.append(f"λ = 0{chosen and f', automatic for {chosen},'} is in sweep.csv only.")
     sheet.text(0.1, 5.78, " ".join(notes), size=8, color=FAINT)
     return sheet

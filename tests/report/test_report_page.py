@@ -29,6 +29,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 SAMPLE = Path(__file__).parents[2] / "sample_data"
 ARMS = {"position": "magnification: 1", "momentum": "focal_length_mm: 100"}
+ROI = "{x: 3, y: 1, width: 30, height: 10}"
 UNDRAWN = "report.enabled=false"
 
 
@@ -72,8 +73,9 @@ def content_of(config, overrides=(), output=None):
 @pytest.fixture(scope="module")
 def sample(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sample")
-    result = sparsecorr_cli.run(SAMPLE / "config.yaml", output=folder)
-    return folder, result, content_of(SAMPLE / "config.yaml", output=folder)
+    overrides = [f"{arm}.max_frames=4096" for arm in ARMS]
+    result = sparsecorr_cli.run(SAMPLE / "config.yaml", overrides=overrides, output=folder)
+    return folder, result, content_of(SAMPLE / "config.yaml", overrides, folder)
 
 
 def test_the_headline_is_the_certificate_rounded_down(sample):
@@ -153,7 +155,7 @@ def test_the_figures_of_the_sample_are_legible(sample):
         (noise(2, 8, 8), np.full((40, 6, 6), 7, np.uint16), []),
         (noise(300, 1, 60), noise(600, 50, 1), ["report.eigenvectors=3"]),
         (noise(20, 1, 1), noise(20, 1, 2), []),
-        (noise(300, 50, 44), noise(90, 12, 40), ["covariance.band_px=4", "momentum.roi={x: 3, y: 1, width: 30, height: 10}"]),
+        (noise(300, 50, 44), noise(90, 12, 40), ["covariance.band_px=4", f"momentum.roi={ROI}"]),
     ],
     ids=["two frames and constant", "spectra", "one pixel", "band and roi"],
 )  # fmt: skip
@@ -184,10 +186,11 @@ def test_markup_in_any_text_stays_text(sample):
     source = content.sources["position"]
     # The second name is what Python makes of bytes that are not UTF-8.
     files = [replace(source.files[0], name=name) for name in (markup, "caf\udce9.tif")]
+    files += 500 * source.files[:1]
     changed = replace(
         content, title=markup, settings=markup,
         result=content.result | {"warnings": [markup], "certificate": certificate},
-        sources=content.sources | {"position": replace(source, files=files + 500 * source.files[:1])},
+        sources=content.sources | {"position": replace(source, files=files)},
     )  # fmt: skip
     names = [path.name for path in (sample[0] / "figures").glob("*.png")]
     found = Page(page.render_page(changed, {f"figures/{name}": b"" for name in names}).decode())
