@@ -51,7 +51,9 @@ def measure_artefacts(
     shapes = reference.shapes
     # A narrow sum peak makes odd and even differences unequal, hence the four parities.
     parities = [(dy % 2 == a) & (dx % 2 == b) for a in (0, 1) for b in (0, 1)]
-    smooth = [shapes.light[used], shapes.noise[used], *parities, dy**2, dx**2, dy * dx]
+    # The frame's edges put ridges along both axes, which are not smear.
+    ridges = [np.abs(dy), np.abs(dx), np.abs(dy * dx)]
+    smooth = [shapes.light[used], shapes.noise[used], *parities, *ridges, dy**2, dx**2, dy * dx]
     basis = np.array(smooth, float).T
     basis /= np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
 

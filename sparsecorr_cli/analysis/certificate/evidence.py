@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from sparsecorr_cli.analysis.arrays import Array, Kind
-from sparsecorr_cli.analysis.blocks import Block, even_blocks
+from sparsecorr_cli.analysis.blocks import NEAR_PX, Block, even_blocks
 from sparsecorr_cli.analysis.certificate.outer import boxed_outer
 from sparsecorr_cli.analysis.layout import Box, Layout
 
@@ -121,6 +121,11 @@ def _stripes(variance: Array, box: Box) -> Array:
     echoes = [doubled * (y % 2 == a) * (x % 2 == b) for a in (0, 1) for b in (0, 1)]
     height, width = variance.shape
     # An offset shared by a whole row or column correlates every pair in that line.
-    rows = (y % 2 == 0) * (width - np.abs(x - width + 1))
-    columns = (x % 2 == 0) * (height - np.abs(y - height + 1))
+    rows, columns = (y % 2 == 0) * _far_pairs(x, width), (x % 2 == 0) * _far_pairs(y, height)
     return np.array([*echoes, rows, columns])
+
+
+def _far_pairs(total: Array, side: int) -> Array:
+    """How many pairs of a line's pixels add up to ``total``, less the near ones left out."""
+    near = sum((total - offset) % 2 == 0 for offset in range(-NEAR_PX, NEAR_PX + 1))
+    return np.asarray(np.maximum(side - np.abs(total - side + 1) - near, 0))

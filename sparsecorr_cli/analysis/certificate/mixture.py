@@ -14,16 +14,20 @@ from sparsecorr_cli.analysis.certificate.patch import Patch
 from sparsecorr_cli.analysis.certificate.peak import Ellipse, Peak
 from sparsecorr_cli.analysis.certificate.profiles import LORENTZIAN, SINC, Profile
 
-# Widths, as multiples of the fitted core's. Pixel blur and the halo itself widen that core, so
-# 2.35 of it is a halo 2.5 times as wide as the true one.
+# Widths, as multiples of the fitted core's.
 _CLOSE = (0.8, 1.0, 1.25)
-_ALWAYS = (0.4, 0.64, 1.56, 2.0, 2.35)
+_ALWAYS = (0.4, 0.64, 1.56, 2.0)
+# A halo 2.5 times as wide as the true core, which pixel blur and the halo itself make look wider.
+_HALO = 2.3
+# Noise can make the core look narrower too, by this over the peak's significance.
+_CORE_DOUBT = 3.5
 _FAR = (3.5, 5.0, 7.0)
 # Falls in χ² that hint at tails, and that show them.
 _HINTED = 2.5
 _SEEN = 6.0
-# What the many Gaussians gain over a rival of the true shape by fitting noise.
-_OVERFIT = 3.0
+# What the Gaussians gain over a rival of the true shape by fitting noise. Tails put more to work.
+_OVERFIT = 1.5
+_OVERFIT_WITH_TAILS = 8.0
 _TINY = 1e-12
 
 # Gaussians, each as (width along y, width along x, share of the pairs).
@@ -88,7 +92,8 @@ def describe(peak: Peak, *, is_sum: bool, tails: bool, ellipse: bool) -> Mixture
         y, x = patch.dy - core.y_px, patch.dx - core.x_px
         patch = patch.with_nuisance(np.array([density * y, density * x]).T)
     close = [[(y, x, 1.0)] for y in _CLOSE for x in _CLOSE if ellipse or y == x]
-    components = close + _round(*_ALWAYS) if tails else close
+    halo = _HALO * (1 + _CORE_DOUBT / peak.significance)
+    components = close + _round(*_ALWAYS, halo) if tails else close
     far = [scale for scale in _FAR if tails and 2 * scale * core.widest_px <= peak.radius_px]
     trials = Trials(patch, _columns(patch, _densities(patch, core, components + _round(*far)))[0])
     terms, far_seen = _reach(trials, len(components), len(far))
@@ -103,15 +108,12 @@ def describe(peak: Peak, *, is_sum: bool, tails: bool, ellipse: bool) -> Mixture
     patch = patch.with_nuisance(patch.optional[:, terms])
     densities = _densities(patch, core, components)
     mixture = Mixture.of(patch, core, densities, _marginals(core, components))
+    mixture = replace(
+        mixture, close=len(close), tails_gain=gain, widest=max(widths, default=mixture.widest)
+    )
     # Phase matching shapes the position peak only; the momentum peak is the pump's.
     profiles = ([LORENTZIAN] if is_sum else [LORENTZIAN, SINC]) if tails else []
-    return replace(
-        mixture,
-        close=len(close),
-        tails_gain=gain,
-        widest=max(widths, default=mixture.widest),
-        rivals=tuple(_rival(mixture, profile) for profile in profiles),
-    )
+    return replace(mixture, rivals=tuple(_rival(mixture, profile) for profile in profiles))
 
 
 def _reach(trials: Trials, always: int, far: int) -> tuple[list[int], int]:
@@ -132,7 +134,8 @@ def _rival(mixture: Mixture, profile: Profile) -> Mixture:
     rival = Mixture.of(patch, core, *profile.on_pixels(core, patch.dy, patch.dx))
     change = rival.columns @ rival.fit.best - mixture.columns @ mixture.fit.best
     worse = (mixture.fit.explained - rival.fit.explained) / max(patch.variance_along(change), 1)
-    return replace(rival, name=profile.name, handicap=max(worse - _OVERFIT, 0))
+    worse -= _OVERFIT_WITH_TAILS if mixture.tails_seen else _OVERFIT
+    return replace(rival, name=profile.name, handicap=max(worse, 0))
 
 
 def _round(*scales: float) -> list[Component]:

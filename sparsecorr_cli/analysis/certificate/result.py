@@ -31,7 +31,9 @@ class Treatments:
         }
         return [
             "Accidental coincidences are subtracted. Correlations as broad as the beam count as "
-            "accidentals, as do tails too faint to see beyond 2.5 times a peak's width.",
+            "accidentals, as do tails too faint to see beyond 2.5 times a peak's width, unless "
+            "they are those of a sinc or a Lorentzian.",
+            "The peaks come from photon pairs, and not from thermal bunching or classical speckle.",
             "The detected pairs are a fair sample of the state, and it is the same in both arms.",
             "The optics are as configured: wavelength, pixel pitch, magnifications and focal "
             "length, with the two arms in conjugate planes.",
