@@ -128,7 +128,8 @@ def _fit_on_hill(patch: Array, usable: Array, y: int, x: int) -> GaussianFit | N
     # The noise falls off with the beam, so it is taken near the peak too.
     near = np.hypot(u, v) <= _FIRST_RADIUS_PX
     scatter = max(scatter, np.sqrt(np.mean(fit.fun[near] ** 2)))
-    if column @ data <= 7 * scatter * np.linalg.norm(column):
+    # Two pixels' own widths make any real peak at least 1/√6 wide; less is one noisy bin.
+    if column @ data <= 7 * scatter * np.linalg.norm(column) or fit.x[2:].max() < 0.35:
         return None
     spread = np.linalg.pinv(fit.jac.T @ fit.jac)[2:, 2:].sum() * scatter**2
     dy, dx, sigma_y, sigma_x = map(float, fit.x)

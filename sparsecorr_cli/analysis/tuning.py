@@ -2,13 +2,16 @@
 
 import bisect
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from sparsecorr_cli.analysis.arrays import Array
 from sparsecorr_cli.analysis.fit import FitError, GaussianFit, fit_gaussian
 from sparsecorr_cli.analysis.measure import snr
+from sparsecorr_cli.analysis.pairs import PairMatrix
 from sparsecorr_cli.analysis.penalty import Fidelity, Penalty
+from sparsecorr_cli.analysis.regularize import solve_exactly
 from sparsecorr_cli.analysis.snapshots import Snapshot
 
 # Two widths agree if they differ by no more than this share. Both arms at that limit put the
@@ -48,15 +51,25 @@ def threshold_keeping(shot: Snapshot, floor: float, share: float) -> float:
     return float(taus[min([*few, len(taus) - 1])]) if len(taus) else floor
 
 
-def choose_threshold(shot: Snapshot, floor: float, unshrunk: GaussianFit | None) -> Choice:
-    """``lambda: auto``. Where no width agrees, the nearest one."""
+def choose_threshold(
+    shot: Snapshot, floor: float, unshrunk: GaussianFit | None, pairs: PairMatrix | None = None
+) -> Choice:
+    """``lambda: auto``. Where no width agrees, the nearest one.
+
+    With the snapshot's own ``pairs``, thresholds between two rungs are tried exactly.
+    """
     fallback = Choice(threshold_keeping(shot, floor, _NOISE_SHARE), agrees=False)
     taus, kind = candidate_thresholds(shot, floor).tolist(), shot.layout.kind
     if unshrunk is None or not taus:
         return fallback
     excesses: dict[float, float] = {}
 
+    rungs = set(taus)
+
+    @cache
     def projection(tau: float) -> Array:
+        if pairs and tau not in rungs:
+            return solve_exactly(pairs, floor=floor, tau=tau).projection()
         found = shot.regularized(floor, tau)
         assert found is not None
         return found
@@ -79,14 +92,17 @@ def choose_threshold(shot: Snapshot, floor: float, unshrunk: GaussianFit | None)
     # The width falls as τ rises, so halving finds where it becomes too narrow. The SNR mostly
     # rises, which makes it worth looking between the two rungs there.
     end = bisect.bisect(taus, AGREEMENT, key=lambda tau: -excess(tau))
-    if 0 < end < len(taus):
+    # Interpolation fails where the fit jumps from the background to the peak.
+    if 0 < end < len(taus) and (pairs or excess(taus[end - 1]) < 3 * AGREEMENT):
         between = np.linspace(taus[end - 1], taus[end], _STEPS_PER_RUNG + 1)[1:-1].tolist()
         taus[end:] = between[: bisect.bisect(between, AGREEMENT, key=lambda tau: -excess(tau))]
+    else:
+        del taus[end:]
     # Below a rung that is too wide, all are.
     wide = max((tau for tau in taus if excesses.get(tau, 0) > AGREEMENT), default=-1.0)
-    for tau in sorted((tau for tau in taus if end and tau > wide), key=quality, reverse=True):
+    for tau in sorted((tau for tau in taus if tau > wide), key=quality, reverse=True):
         if abs(excess(tau)) <= AGREEMENT:
             return Choice(tau, agrees=True)
     # Too narrow overstates the entanglement, so it counts double.
     miss, nearest = min((max(share, -2 * share), tau) for tau, share in excesses.items())
-    return Choice(nearest, agrees=False) if np.isfinite(miss) else fallback
+    return Choice(nearest, abs(excesses[nearest]) <= AGREEMENT) if np.isfinite(miss) else fallback

@@ -12,9 +12,10 @@ from sparsecorr_cli.cli.terminal import say
 @click.argument("config", type=options.PATH)
 @options.config_options
 def check(config: Path, overrides: tuple[str, ...], output: Path | None, quiet: bool) -> None:
-    """List all problems of a config and its files, and what a run needs.
+    """List all problems of a config and its files.
 
-    It reads the files' headers only, and writes nothing.
+    It also says how much memory and disk a run needs. It reads the files' headers only, and
+    writes nothing.
     """
     started = options.start_run(config, overrides, output, quiet)
     from sparsecorr_cli.pipeline import checks

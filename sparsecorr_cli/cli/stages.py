@@ -10,7 +10,7 @@ from sparsecorr_cli.pipeline.table import Stage
 
 
 def stage_command(stage: Stage) -> click.Command:
-    @click.command(stage.name, help=stage.help)
+    @click.command(stage.name, help=stage.help, short_help=stage.help)
     @click.argument("config", type=options.PATH)
     @options.config_options
     @options.force_option

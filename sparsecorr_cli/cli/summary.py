@@ -12,7 +12,7 @@ from sparsecorr_cli.cli.terminal import say, show_error
 @click.command()
 @click.argument("folders", metavar="FOLDER...", nargs=-1, required=True, type=options.PATH)
 def summary(folders: tuple[Path, ...]) -> None:
-    """Print one CSV row for each finished run in or under the folders."""
+    """Print one CSV row for each finished run under the folders."""
     from sparsecorr_cli.pipeline.summary import summarize
 
     text, notes, errors = summarize(folders)

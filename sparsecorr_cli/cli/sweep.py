@@ -25,8 +25,9 @@ def sweep(
     leaves the run's results as they are.
     """
     started = options.start_run(config, overrides, output, quiet)
-    from sparsecorr_cli.cli.verdict import number, table
+    from sparsecorr_cli.cli.verdict import table
     from sparsecorr_cli.pipeline import sweep as sweeping
+    from sparsecorr_cli.report.numbers import number
 
     rows = sweeping.sweep(started, weights)
     if quiet:

@@ -1,6 +1,5 @@
 """The result as a physicist reads it in a terminal."""
 
-import math
 import shutil
 import textwrap
 from collections.abc import Sequence
@@ -8,20 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from sparsecorr_cli.cli.terminal import say
+from sparsecorr_cli.report.numbers import bound, number, percent, with_error
 
 _ANALYSES = {"raw": "raw", "windowed": "windowed", "regularized": "regularised"}
-
-
-def number(value: float | None, digits: int = 3) -> str:
-    if value is None:
-        return "-"
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
-
-
-def bound(value: float, *, upper: bool = False) -> str:
-    """Three digits, rounded to the side on which the statement stays true."""
-    step = 10.0 ** (math.floor(math.log10(abs(value) or 1)) - 2)
-    return number((math.ceil if upper else math.floor)(value / step) * step)
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -29,12 +17,6 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     return "\n".join(f"  {line}" for line in lines)
-
-
-def _with_error(estimate: dict[str, Any], key: str) -> str:
-    if estimate[key] is None:
-        return "-"
-    return f"{number(estimate[key])} +/- {number(estimate[f'{key}_error'], 1)}"
 
 
 def _wrapped(text: str) -> str:
@@ -52,7 +34,7 @@ def show_result(result: dict[str, Any], output: Path, *, err: bool = False) -> N
     certificate = result["certificate"]
     if certificate["entangled"]:
         headline = (
-            f"Entanglement certified at {100 * certificate['confidence']:g}% confidence: dimension "
+            f"Entanglement certified at {percent(certificate['confidence'])} confidence: dimension "
             f"at least {bound(certificate['dimension_per_axis'])} per axis."
         )
         detail = (
@@ -68,7 +50,7 @@ def show_result(result: dict[str, Any], output: Path, *, err: bool = False) -> N
     for key, name in _ANALYSES.items():
         found = result["estimates"][key]
         plain = ("sigma_position_px", "sigma_momentum_px", "snr_position", "snr_momentum")
-        errors = (_with_error(found, column) for column in ("epr_product", "dimension"))
+        errors = (with_error(found[c], found[f"{c}_error"]) for c in ("epr_product", "dimension"))
         rows.append([name, *(number(found[column]) for column in plain), *errors])
     say("\nThe paper's estimates, per axis. They are not bounds:", err=err)
     say(table(rows), err=err)

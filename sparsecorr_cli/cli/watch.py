@@ -31,8 +31,9 @@ def watch(
     holds although it looks again and again.
     """
     started = options.start_run(config, overrides, output, quiet, listener=Console(notes=False))
-    from sparsecorr_cli.cli.verdict import bound, frame_counts
+    from sparsecorr_cli.cli.verdict import frame_counts
     from sparsecorr_cli.pipeline import watch as watching
+    from sparsecorr_cli.report.numbers import bound
 
     def show(result: dict[str, Any]) -> None:
         certificate = result["certificate"]

@@ -76,12 +76,23 @@ def read_mask(path: Path, sensor: tuple[int, int], window: tuple[slice, slice]) 
     return mask
 
 
+def check_reference_pixel(config: Config, arm: str, shape: tuple[int, ...]) -> None:
+    """``shape`` is (height, width) after the ROI."""
+    pixel = config.report.reference_pixel
+    if config.report.enabled and pixel != "auto" and (pixel.y >= shape[0] or pixel.x >= shape[1]):
+        raise ConfigError(
+            f"report.reference_pixel (x {pixel.x}, y {pixel.y}) lies outside the {arm} frames, "
+            f"which are {shape[1]} wide and {shape[0]} high. Count from 0, or set it to auto."
+        )
+
+
 def _check_arm(run: Run, name: str) -> ArmCheck:
     config, census = run.config, census_of(run, name)[0]
     window = roi_window(config, name, census.sensor)
     shape = window[0].stop - window[0].start, window[1].stop - window[1].start
     if isinstance(config.camera.bad_pixels, Path):
         read_mask(config.camera.bad_pixels, census.sensor, window)
+    check_reference_pixel(config, name, shape)
     needs = plan_matrix(config, name, shape)
     thresholded = config.camera.threshold is not None
     pixel_bytes = 1 / 8 if thresholded else np.dtype(census.headers[0].dtype).itemsize

@@ -8,10 +8,10 @@ import numpy as np
 from sparsecorr_cli.analysis.modes import raw_modes, regularized_modes
 from sparsecorr_cli.analysis.pictures import conditional_images, nearest_good_pixel, thumbnails
 from sparsecorr_cli.analysis.regularize import SparseMatrix
-from sparsecorr_cli.config import Config, dump_config
-from sparsecorr_cli.errors import ConfigError
+from sparsecorr_cli.config import dump_config
 from sparsecorr_cli.pipeline import report_peaks
 from sparsecorr_cli.pipeline.arms import ArmResults, scales
+from sparsecorr_cli.pipeline.checks import check_reference_pixel
 from sparsecorr_cli.pipeline.job import Run
 from sparsecorr_cli.pipeline.products import load_pairs
 from sparsecorr_cli.pipeline.results import Outcome
@@ -32,16 +32,6 @@ def gather(run: Run) -> Content:
         sources={name: _source(run, name, arm) for name, arm in arms.items()},
         settings=dump_config(config),
     )
-
-
-def check_reference_pixel(config: Config, arm: str, shape: tuple[int, ...]) -> None:
-    """``shape`` is (height, width) after the ROI."""
-    pixel = config.report.reference_pixel
-    if config.report.enabled and pixel != "auto" and (pixel.y >= shape[0] or pixel.x >= shape[1]):
-        raise ConfigError(
-            f"report.reference_pixel (x {pixel.x}, y {pixel.y}) lies outside the {arm} frames, "
-            f"which are {shape[1]} wide and {shape[0]} high. Count from 0, or set it to auto."
-        )
 
 
 def _arm(run: Run, name: str, arm: ArmResults) -> ArmContent:

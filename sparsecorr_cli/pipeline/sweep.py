@@ -47,7 +47,7 @@ def sweep(run: Run, weights: Sequence[float] = ()) -> list[Row]:
             )
             found = estimate(near, far, um_per_px=um_per_px, per_um_per_px=per_um_per_px)
             row.update(epr_product=found.epr_product, dimension=found.dimension)
-        rows = strict(rows)
+        rows = [strict(row) for row in rows]
         for name, data in {"sweep.csv": as_csv(rows, rows[0]).encode(), **draw_sweep(rows)}.items():
             write_bytes(run.config.output / name, data)
         return rows
@@ -61,10 +61,9 @@ def _range(run: Run, arm: str) -> tuple[list[float], float]:
     penalty = penalty_of(pairs, settings.fidelity, floor)
     lowest = threshold_keeping(shot, floor, min(1, _MOST_SURVIVORS / max(pairs.count, 1)))
     taus = candidate_thresholds(shot, floor)
-    automatic = choose_threshold(shot, floor, unshrunk_peak(shot.raw, kind=shot.layout.kind))
-    return [penalty.weight(tau) for tau in taus[taus >= lowest].tolist() if tau], penalty.weight(
-        automatic.tau
-    )
+    peak = unshrunk_peak(shot.raw, kind=shot.layout.kind)
+    automatic = penalty.weight(choose_threshold(shot, floor, peak, pairs).tau)
+    return [penalty.weight(tau) for tau in taus[taus >= lowest].tolist() if tau], automatic
 
 
 def _fill(run: Run, arm: str, rows: list[Row], automatic: float) -> list[Measurement]:

@@ -214,3 +214,12 @@ def test_the_same_frames_give_the_same_covariance_in_every_container(lab, contai
         lab.call(stage, "momentum=none", *flags)
     found = lab.read("position", "covariance", "covariance")
     np.testing.assert_allclose(found, numpy_covariance(stack[:, 3:12, 40:57]), atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [1500, 2500, 4000, 6000])
+def test_an_automatic_lambda_agrees_with_the_unshrunk_width_or_warns(lab, count):
+    lab.fill("emccd", 6000, pump_noise=0.3)
+    result = lab.run("position=none", f"momentum.max_frames={count}")
+    width = result["estimates"]["regularized"]["sigma_momentum_px"] or 0
+    agrees = abs(width / result["arms"]["momentum"]["unshrunk_sigma_px"] - 1) <= 0.07
+    assert agrees != warned(result, "lambda")

@@ -18,8 +18,8 @@ def compute(job: Job) -> None:
     settings = job.config.regularize
     shots, pairs = load_snapshots(job.run, job.arm_name), load_pairs(job.run, job.arm_name)
     penalty = penalty_of(pairs, settings.fidelity, shift_of(pairs.minimum, settings.shift))
-    levels = [level_of(shot, settings) for shot in shots[:-1]]
-    levels.append(level := level_of(shots[-1], settings, penalty))
+    levels = [_level(shot, settings) for shot in shots[:-1]]
+    levels.append(level := _level(shots[-1], settings, pairs))
     weight = penalty.weight(level.tau) if settings.lambda_ == "auto" else settings.lambda_
     descent = None
     if settings.solver == "gradient":
@@ -55,14 +55,17 @@ def compute(job: Job) -> None:
         file["partners"] = partners.reshape(layout.height, layout.width)
 
 
-def level_of(shot: Snapshot, settings: Regularize, exact: Penalty | None = None) -> Level:
+def _level(shot: Snapshot, settings: Regularize, pairs: PairMatrix | None = None) -> Level:
     """The shift and threshold that a run ending at this snapshot would have."""
     floor = shift_of(shot.minimum, settings.shift)
     unshrunk = unshrunk_peak(shot.raw, kind=shot.layout.kind)
     if settings.lambda_ == "auto":
-        choice = choose_threshold(shot, floor, unshrunk)
+        choice = choose_threshold(shot, floor, unshrunk, pairs)
         return Level(floor, choice.tau, unshrunk, choice.agrees)
-    penalty = exact or penalty_of_snapshot(shot, settings.fidelity, floor)
+    if pairs:
+        penalty = penalty_of(pairs, settings.fidelity, floor)
+    else:
+        penalty = penalty_of_snapshot(shot, settings.fidelity, floor)
     return Level(floor, penalty.threshold(settings.lambda_), unshrunk, None)
 
 
