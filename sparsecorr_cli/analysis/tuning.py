@@ -89,18 +89,22 @@ def choose_threshold(
         ratio = snr(projection(tau), kind=kind, peak=unshrunk) or 0.0
         return ratio if np.isfinite(ratio) else 0.0
 
-    # The width falls as τ rises, so halving finds where it becomes too narrow. The SNR mostly
-    # rises, which makes it worth looking between the two rungs there.
-    end = bisect.bisect(taus, AGREEMENT, key=lambda tau: -excess(tau))
-    # Interpolation fails where the fit jumps from the background to the peak.
+    def wide_enough(ordered: list[float]) -> int:
+        """How many of these, from the first, are not too narrow."""
+        return bisect.bisect(ordered, AGREEMENT, key=lambda tau: -excess(tau))
+
+    # The width mostly falls as τ rises, so halving finds where it becomes too narrow. The SNR
+    # mostly rises, which makes it worth looking between the two rungs there. Interpolation will
+    # not do where the fit jumps from the background to the peak.
+    end = wide_enough(taus)
+    candidates = taus[:end]
     if 0 < end < len(taus) and (pairs or excess(taus[end - 1]) < 3 * AGREEMENT):
         between = np.linspace(taus[end - 1], taus[end], _STEPS_PER_RUNG + 1)[1:-1].tolist()
-        taus[end:] = between[: bisect.bisect(between, AGREEMENT, key=lambda tau: -excess(tau))]
-    else:
-        del taus[end:]
-    # Below a rung that is too wide, all are.
-    wide = max((tau for tau in taus if excesses.get(tau, 0) > AGREEMENT), default=-1.0)
-    for tau in sorted((tau for tau in taus if tau > wide), key=quality, reverse=True):
+        candidates += between[: wide_enough(between)]
+    # The run's own λ is worth trying every rung; a point of a curve only the likely ones.
+    wide = max((tau for tau in candidates if excesses.get(tau, 0) > AGREEMENT), default=-1.0)
+    likely = {tau for tau in candidates if tau > wide}
+    for tau in sorted(likely | (rungs if pairs else {taus[0]}), key=quality, reverse=True):
         if abs(excess(tau)) <= AGREEMENT:
             return Choice(tau, agrees=True)
     # Too narrow overstates the entanglement, so it counts double.
