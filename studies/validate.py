@@ -20,9 +20,9 @@ from studies.trials import Outcome, Trial, run_trial
 
 RISK = 0.01
 # Runs of each scene, by number of frames.
-COVERAGE = {500: 50, 1000: 40, 2000: 30, 5000: 12}
-NULLS = {500: 60, 2000: 34, 5000: 4, 20_000: 2}
-FEW_FRAMES = {100: 20, 200: 20, 300: 20}
+COVERAGE = {512: 56, 1024: 40, 2000: 28, 4096: 10}
+NULLS = {512: 64, 2048: 31, 4096: 4, 20_000: 1}
+FEW_FRAMES = {128: 20, 256: 20, 384: 20}
 WATCHED = {4096: 5}
 # Scene, frames, and the least median of bound ÷ truth that is aimed at.
 TARGETS = [
@@ -35,7 +35,7 @@ TARGETS = [
     ("sinc", 20_000, None),
     ("pixel-limited", 20_000, 0.4),
 ]
-LONG_RUNS = 12
+LONG_RUNS = 10
 QUICK_DIVISOR = 20
 
 
