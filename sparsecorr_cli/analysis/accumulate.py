@@ -124,7 +124,8 @@ class Accumulation:
         layout = sums.layout
         parts = in_parts(
             project.project_sums, sums.products, layout.rows, layout.starts,
-            self.good.astype(np.float64), NEAR_PX, size=sums.products.size,
+            self.good.astype(np.float64), NEAR_PX, layout.probe is None, layout.has_sum,
+            size=sums.products.size,
         )  # fmt: skip
         minus = np.zeros(layout.projection_shape)
         minus[layout.height - 1 :] = sum(part[0] for part in parts)

@@ -47,11 +47,11 @@ class SparseMatrix:
         pairs = self.layout.pixels * (self.layout.pixels - 1) // 2
         return 100 * (1 - len(self.data) / max(pairs, 1))
 
-    def projection(self) -> Array:
-        """Eq. 8 over ``layout.box``."""
-        layout = self.layout
+    def projection(self, further_tau: float = 0.0) -> Array:
+        """Eq. 8 over ``layout.box``; of the solution for a threshold ``further_tau`` higher."""
+        layout, is_sum = self.layout, self.layout.kind == "sum"
         half = project.project_sparse(
-            self.indptr, self.indices, self.data, layout.height, layout.width, layout.kind == "sum"
+            self.indptr, self.indices, self.data, layout.height, layout.width, is_sum, further_tau
         )
         return layout.both_orders(half)[layout.box.slices]
 

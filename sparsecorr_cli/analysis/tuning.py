@@ -64,12 +64,13 @@ def choose_threshold(
         return fallback
     excesses: dict[float, float] = {}
 
-    rungs = set(taus)
+    solved = cache(lambda rung: pairs and solve_exactly(pairs, floor=floor, tau=rung))
 
     @cache
     def projection(tau: float) -> Array:
-        if pairs and tau not in rungs:
-            return solve_exactly(pairs, floor=floor, tau=tau).projection()
+        below = taus[bisect.bisect(taus, tau) - 1]
+        if tau > below and (matrix := solved(below)):
+            return matrix.projection(tau - below)
         found = shot.regularized(floor, tau)
         assert found is not None
         return found
@@ -104,7 +105,7 @@ def choose_threshold(
     # The run's own λ is worth trying every rung; a point of a curve only the likely ones.
     wide = max((tau for tau in candidates if excesses.get(tau, 0) > AGREEMENT), default=-1.0)
     likely = {tau for tau in candidates if tau > wide}
-    for tau in sorted(likely | (rungs if pairs else {taus[0]}), key=quality, reverse=True):
+    for tau in sorted(likely | set(taus if pairs else taus[:1]), key=quality, reverse=True):
         if abs(excess(tau)) <= AGREEMENT:
             return Choice(tau, agrees=True)
     # Too narrow overstates the entanglement, so it counts double.

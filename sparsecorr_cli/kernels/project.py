@@ -26,8 +26,9 @@ def level_edges() -> NDArray[np.float64]:
 
 @kernel
 def project_sums(
-    tiles: Array, rows: Array, starts: Array, good: Array, near_px: int, part: int, parts: int
-) -> tuple[Array, Array]:
+    tiles: Array, rows: Array, starts: Array, good: Array, near_px: int, with_minus: bool,
+    with_plus: bool, part: int, parts: int,
+) -> tuple[Array, Array]:  # fmt: skip
     """Whole minus and sum projections; the sum leaves out pairs within ``near_px``."""
     height, (width, span) = len(rows), tiles.shape[1:]
     minus = np.zeros((height, 2 * width - 1))
@@ -44,11 +45,11 @@ def project_sums(
                 line = tile[x1]
                 k0, x0 = np.uint64(low - starts[x1]), np.uint64(low)
                 m0, p0 = np.uint64(low - x1 + width - 1), np.uint64(low + x1)
-                for k in range(np.uint64(max(high - low, 0))):
-                    value = line[k0 + k] * weights[x0 + k]
-                    to_minus[m0 + k] += value
-                    to_plus[p0 + k] += value
-                if y2 - y1 <= near_px:
+                for k in range(np.uint64(max(high - low, 0) * with_minus)):
+                    to_minus[m0 + k] += line[k0 + k] * weights[x0 + k]
+                for k in range(np.uint64(max(high - low, 0) * with_plus)):
+                    to_plus[p0 + k] += line[k0 + k] * weights[x0 + k]
+                if with_plus and y2 - y1 <= near_px:
                     for x2 in range(max(low, x1 - near_px), min(high, x1 + near_px + 1)):
                         to_plus[x1 + x2] -= line[x2 - starts[x1]] * weights[x2]
     return minus, plus
@@ -100,9 +101,10 @@ def project_levels(
 
 @kernel
 def project_sparse(
-    bounds: Array, columns: Array, values: Array, height: int, width: int, is_sum: bool
-) -> Array:
-    """The whole projection of an upper triangle in compressed rows."""
+    bounds: Array, columns: Array, values: Array, height: int, width: int, is_sum: bool,
+    tau: float,
+) -> Array:  # fmt: skip
+    """The whole projection of an upper triangle in compressed rows, soft-thresholded by tau."""
     out = np.zeros((2 * height - 1, 2 * width - 1))
     pixels = np.arange(height * width)
     places = pixels // width * (2 * width - 1) + pixels % width
@@ -110,5 +112,6 @@ def project_sparse(
     for i in range(len(bounds) - 1):
         offset = places[i] if is_sum else places[-1] - places[i]
         for entry in range(bounds[i], bounds[i + 1]):
-            flat[places[columns[entry]] + offset] += values[entry]
+            value, place = values[np.uint64(entry)], places[np.uint64(columns[np.uint64(entry)])]
+            flat[np.uint64(place + offset)] += np.copysign(max(abs(value) - tau, 0.0), value)
     return out

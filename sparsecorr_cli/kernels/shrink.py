@@ -17,6 +17,7 @@ def survivors(
 ) -> None:  # fmt: skip
     """Compressed rows of soft(pairs + shift, tau). With no room in ``values``, only count."""
     width, span = pairs.shape[1:]
+    kept = np.empty(span + 1, np.uint32)
     for y1 in range(part, len(rows), parts):
         for x1 in range(width):
             i = y1 * width + x1
@@ -27,12 +28,16 @@ def survivors(
                     for k in range(span):
                         at += abs(line[k] + shift) > tau
                     continue
+                # Whether an entry survives is a coin toss, so list them without a branch.
+                count = 0
                 for k in range(span):
-                    value = line[k] + shift
-                    if abs(value) > tau:
-                        columns[at] = y2 * width + starts[x1] + k
-                        values[at] = value - tau if value > 0 else value + tau
-                        at += 1
+                    kept[np.uint64(count)] = k
+                    count += abs(line[k] + shift) > tau
+                for n in range(count):
+                    value = line[kept[n]] + shift
+                    columns[np.uint64(at + n)] = y2 * width + starts[x1] + kept[n]
+                    values[np.uint64(at + n)] = value - np.copysign(tau, value)
+                at += count
             if len(values) == 0:
                 bounds[i + 1] = at
 

@@ -64,4 +64,6 @@ def test_regularized_from_the_sparse_matrix_and_from_a_snapshot(matrix, kind, sh
         want = double_loop(soft(matrix + floor, tau), SHAPE, kind)
         exact = solve_exactly(pairs, floor=floor, tau=tau).projection()
         np.testing.assert_allclose(exact, want, atol=1e-11)
+        halfway = solve_exactly(pairs, floor=floor, tau=tau / 2).projection(tau / 2)
+        np.testing.assert_allclose(halfway, want, atol=1e-11)
         np.testing.assert_allclose(shot.regularized(floor, tau), want, atol=1e-4)

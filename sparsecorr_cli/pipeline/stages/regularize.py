@@ -48,11 +48,10 @@ def compute(job: Job) -> None:
         descent, warnings,
     )  # fmt: skip
     layout = pairs.layout
-    with job.output(signal="partners", units={"data": "counts^2", "partners": "pairs"}) as file:
+    with job.output(signal="row_entries", units={"data": "counts^2", "row_entries": "1"}) as file:
         write_record(file, record)
         write_record(file.create_group("matrix"), matrix)
-        partners = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=layout.pixels)
-        file["partners"] = partners.reshape(layout.height, layout.width)
+        file["row_entries"] = np.diff(matrix.indptr).reshape(layout.height, layout.width)
 
 
 def _level(shot: Snapshot, settings: Regularize, pairs: PairMatrix | None = None) -> Level:
