@@ -42,7 +42,7 @@ def cli() -> None:
     """Certify high-dimensional spatial entanglement from EMCCD and SPAD camera frames.
 
     \b
-    Try it:    sparsecorr simulate demo && sparsecorr run demo/config.yaml
+    Try it:    sparsecorr simulate trial && sparsecorr run trial/config.yaml
     Your data: sparsecorr init FOLDER
     """
 

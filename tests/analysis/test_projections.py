@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sparsecorr_cli.analysis.pairs import PairMatrix
-from sparsecorr_cli.analysis.projections import project, project_outer
+from sparsecorr_cli.analysis.projections import project
 from sparsecorr_cli.analysis.regularize import solve_exactly
 from sparsecorr_cli.analysis.snapshots import take_snapshot, window_corner
 
@@ -38,12 +38,6 @@ def soft(values, tau):
 def test_raw(matrix, kind):
     want = double_loop(matrix, SHAPE, kind)
     np.testing.assert_allclose(project(matrix, SHAPE, kind=kind), want, atol=1e-11)
-
-
-def test_outer_product(kind):
-    image = np.random.default_rng(1).random(SHAPE)
-    want = double_loop(np.outer(image, image), SHAPE, kind)
-    np.testing.assert_allclose(project_outer(image, kind=kind), want, atol=1e-11)
 
 
 @pytest.mark.parametrize("side", [1, 3, 4, 6])

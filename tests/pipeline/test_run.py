@@ -173,6 +173,7 @@ def test_spoiled_frames_and_pixels_are_left_out_and_counted(lab):
     wanted = numpy_covariance(np.delete(stack, [0, 1, 2, 1000], axis=0))
     np.testing.assert_allclose(lab.read("position", "covariance", "covariance"), wanted, atol=1e-6)
     assert result["certificate"]["entangled"]
+    assert "position: 4 rejected" in result["certificate"]["treatments"]["bad_frames"]
 
     mask = np.zeros((24, 30), np.uint8)
     mask[7, 2] = 1

@@ -17,10 +17,8 @@ def last_look(frames: int) -> tuple[int, float]:
     """
     if frames < _FIRST_LOOK:
         return 0, 0.0
-    doublings = (frames // _FIRST_LOOK).bit_length() - 1
-    step = (_FIRST_LOOK << doublings) // _LOOKS_PER_DOUBLING
-    look = _LOOKS_PER_DOUBLING * (doublings - 1) + frames // step
-    return frames // step * step, _PATIENCE / ((_PATIENCE + look) * (_PATIENCE + look + 1))
+    used, number = _look(frames)
+    return used, _share(number)
 
 
 def joint_look(position_frames: int, momentum_frames: int) -> tuple[tuple[int, int], float]:
@@ -33,9 +31,15 @@ def joint_look(position_frames: int, momentum_frames: int) -> tuple[tuple[int, i
     ((640, 16384), ((0, 16384), 0.0))
     """
     frames = last_look(position_frames)[0], last_look(momentum_frames)[0]
-    look = sum(_earlier_looks(count) for count in frames)
-    return frames, _PATIENCE / ((_PATIENCE + look) * (_PATIENCE + look + 1)) if all(frames) else 0.0
+    return frames, _share(sum(_look(count)[1] for count in frames)) if all(frames) else 0.0
 
 
-def _earlier_looks(frames: int) -> int:
-    return 0 if frames <= _FIRST_LOOK else 1 + _earlier_looks(last_look(frames - 1)[0])
+def _look(frames: int) -> tuple[int, int]:
+    """The frames that the latest look uses, and its number from 0."""
+    doublings = (frames // _FIRST_LOOK).bit_length() - 1
+    step = (_FIRST_LOOK << doublings) // _LOOKS_PER_DOUBLING
+    return frames // step * step, _LOOKS_PER_DOUBLING * (doublings - 1) + frames // step
+
+
+def _share(number: int) -> float:
+    return _PATIENCE / ((_PATIENCE + number) * (_PATIENCE + number + 1))

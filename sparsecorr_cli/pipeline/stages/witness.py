@@ -6,8 +6,13 @@ from typing import Any
 import numpy as np
 
 from sparsecorr_cli import __version__
-from sparsecorr_cli.analysis.certificate import ArmRecord, Certificate, Treatments, certify
-from sparsecorr_cli.analysis.certificate.looks import joint_look
+from sparsecorr_cli.analysis.certificate import (
+    ArmRecord,
+    Certificate,
+    Treatments,
+    certify,
+    joint_look,
+)
 from sparsecorr_cli.analysis.witness import Estimate, estimate
 from sparsecorr_cli.config import Config
 from sparsecorr_cli.config.schema import ARM_NAMES
@@ -36,6 +41,7 @@ def compute(job: Job) -> None:
         for points in stages[:-1]
     ]
     estimates, certificate = _estimates(stages[-1], config), judge.final()
+    certificate = replace(certificate, treatments=certificate.treatments | _screening(config, arms))
     warnings = [
         *([judge.shared] if judge.shared else []),
         *about_optics(config),
@@ -122,6 +128,17 @@ def _treatments(config: Config) -> Treatments:
         ellipse=witness.ellipse is not None,
         is_spad=camera.type == "spad",
     )
+
+
+def _screening(config: Config, arms: dict[str, ArmResults]) -> dict[str, str]:
+    """What was left out before the certificate saw the data."""
+    kept = {name: arm.covariance for name, arm in arms.items()}
+    pixels = "; ".join(f"{name}: {np.sum(~c.good):,} masked" for name, c in kept.items())
+    frames = "; ".join(f"{n}: {sum(c.rejections.values()):,} rejected" for n, c in kept.items())
+    return {
+        "bad_pixels": pixels if config.camera.bad_pixels else "off",
+        "bad_frames": frames if config.camera.reject_frames else "off",
+    }
 
 
 def _checkpoints(arms: dict[str, ArmResults]) -> list[dict[str, Point]]:
