@@ -8,6 +8,7 @@ import numpy as np
 from sparsecorr_cli.analysis.arrays import Array
 from sparsecorr_cli.analysis.pairs import PairMatrix
 from sparsecorr_cli.analysis.regularize import SparseMatrix
+from sparsecorr_cli.analysis.threads import in_parts
 
 # A mode is settled once |Σv - λv| is below this share of λ. Modes whose eigenvalues are closer
 # than that may come mixed.
@@ -39,12 +40,15 @@ def raw_modes(pairs: PairMatrix, count: int, *, tolerance: float = TOLERANCE) ->
 
 def regularized_modes(matrix: SparseMatrix, count: int, *, tolerance: float = TOLERANCE) -> Modes:
     upper = matrix.upper()
-    lower = upper.T
+    halves = upper, upper.T
+
+    def share(vector: Array, part: int, parts: int) -> Array | int:
+        return sum(half @ vector for half in halves[part::parts])
 
     def times(vector: Array) -> Array:
         # In the matrix's own type, or SciPy would convert the matrix at every step.
-        vector = vector.astype(upper.dtype)
-        return np.asarray(upper @ vector + lower @ vector, np.float64)
+        shares = in_parts(share, vector.astype(upper.dtype), size=upper.nnz)
+        return np.asarray(sum(shares), np.float64)
 
     shape = matrix.layout.height, matrix.layout.width
     return _lanczos(times, shape, count, 4 * len(matrix.data), tolerance)

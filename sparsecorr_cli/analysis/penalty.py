@@ -41,7 +41,7 @@ class Penalty:
         """τ for λ = ``weight``."""
         if self.fidelity != "frobenius":
             return weight * self._tau_per_weight
-        gain = 2 * weight**2
+        gain = 2 * min(weight, 1e100) ** 2  # anything larger removes every entry too
         if gain * self.moments(0.0)[1] <= 1:
             return 0.0
         # τ² = gain·(below + above·τ²) is concave and piecewise linear in τ², so Newton's method

@@ -13,7 +13,8 @@ from sparsecorr_cli.pipeline.job import KINDS
 AUTO_BANDS_PX = (14, 12, 8)
 # The interpreter, the libraries and the frames in flight.
 _BASE_BYTES = 0.6e9
-_BLOCKS = 60
+# Arrays of the size of a frame: one for each block, and the working copies.
+_IMAGES = 90
 # The camera's software needs memory too, so a full matrix that nobody asked for leaves it room.
 _UNASKED_SHARE = 0.6
 
@@ -49,7 +50,7 @@ def _needs(config: Config, arm: str, shape: tuple[int, int], band_px: int | None
     # Sums in float64 and the covariance in float32; for a full matrix also a square from BLAS.
     per_entry = 12 + 16 * next_frame + 8 * (band_px is None)
     kept = 8.0 * (layout.probe.entries if layout.probe else 0)
-    kept += 8 * _BLOCKS * (layout.pixels + 2 * box) + 8 * 4 * box * (40 + min(shape) / 3)
+    kept += 8 * _IMAGES * (layout.pixels + 2 * box) + 8 * 4 * box * (40 + min(shape) / 3)
     disk = entries * (12 + 8 * next_frame + 4 * (band_px is None))
     return Needs(band_px, _BASE_BYTES + per_entry * entries + kept, disk + kept)
 
