@@ -6,8 +6,8 @@ from sparsecorr_cli.analysis.witness import momentum_scale_per_um, position_scal
 from sparsecorr_cli.config import Config
 from sparsecorr_cli.pipeline.job import Run
 from sparsecorr_cli.pipeline.manifest import Manifest
-from sparsecorr_cli.pipeline.products import Basis, Covariance, Fits, Projections, Regularization
 from sparsecorr_cli.pipeline.selection import Centre
+from sparsecorr_cli.pipeline.stored import Basis, Covariance, Fits, Projections, Regularization
 
 
 @dataclass(frozen=True)

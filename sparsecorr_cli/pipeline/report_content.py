@@ -13,8 +13,8 @@ from sparsecorr_cli.pipeline import report_peaks
 from sparsecorr_cli.pipeline.arms import ArmResults, scales
 from sparsecorr_cli.pipeline.checks import check_reference_pixel
 from sparsecorr_cli.pipeline.job import Run
-from sparsecorr_cli.pipeline.products import load_pairs
 from sparsecorr_cli.pipeline.results import Outcome
+from sparsecorr_cli.pipeline.stored import load_pairs
 from sparsecorr_cli.report.content import ArmContent, Content, Field, File, Growth, Matrices, Source
 
 

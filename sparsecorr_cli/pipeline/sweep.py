@@ -13,9 +13,9 @@ from sparsecorr_cli.analysis.witness import estimate
 from sparsecorr_cli.pipeline.arms import scales
 from sparsecorr_cli.pipeline.atomic import write_bytes
 from sparsecorr_cli.pipeline.job import Run
-from sparsecorr_cli.pipeline.products import load_pairs, load_snapshots
 from sparsecorr_cli.pipeline.results import as_csv, strict
 from sparsecorr_cli.pipeline.runner import current_inputs, working
+from sparsecorr_cli.pipeline.stored import load_pairs, load_snapshots
 
 Row = dict[str, Any]
 

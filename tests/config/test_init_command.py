@@ -13,7 +13,8 @@ from click.testing import CliRunner
 from sparsecorr_cli.cli.init import init
 from sparsecorr_cli.config import load_config
 from sparsecorr_cli.errors import ConfigError, DataError
-from sparsecorr_cli.pipeline import starter, starter_plan, survey_folder
+from sparsecorr_cli.pipeline.starter import acquisitions, write
+from sparsecorr_cli.pipeline.starter import plan as starter_plan
 from sparsecorr_cli.readers import find_sources, open_frames
 
 CAMERA_FILES = Path(__file__).parents[3] / "shared" / "camera-files"
@@ -252,7 +253,7 @@ def test_a_config_is_never_replaced(tmp_path, monkeypatch):
         path.write_text("mine")
         return starter_plan.plan_config(root)
 
-    monkeypatch.setattr(starter, "plan_config", saved_meanwhile)
+    monkeypatch.setattr(write, "plan_config", saved_meanwhile)
     for _ in ("while init looks", "before it starts"):
         with pytest.raises(ConfigError, match="exists already"):
             run(tmp_path)
@@ -272,7 +273,7 @@ def test_a_config_elsewhere(tmp_path, monkeypatch):
 
 def test_what_is_not_an_acquisition_folder(tmp_path, monkeypatch):
     make(tmp_path, "a/f.npy", "b/f.npy")
-    monkeypatch.setattr(survey_folder, "MAX_FOLDERS", 2)
+    monkeypatch.setattr(acquisitions, "MAX_FOLDERS", 2)
     for name, cause in [("c", "does not exist"), ("a/f.npy", "not a folder"), ("", "than 2 fold")]:
         with pytest.raises(ConfigError, match=cause):
             run(tmp_path / name)

@@ -18,8 +18,8 @@ from sparsecorr_cli.analysis.regularize import SparseMatrix
 from sparsecorr_cli.config import load_config
 from sparsecorr_cli.pipeline.arms import ArmResults
 from sparsecorr_cli.pipeline.job import Run
-from sparsecorr_cli.pipeline.products import load_blocks, load_pairs
 from sparsecorr_cli.pipeline.results import Outcome
+from sparsecorr_cli.pipeline.stored import load_blocks, load_pairs
 
 BANDED = [
     "covariance.band_px=4",

@@ -15,10 +15,10 @@ from sparsecorr_cli.pipeline import store
 from sparsecorr_cli.pipeline.gathering import Task, advance_here, advance_on_cluster
 from sparsecorr_cli.pipeline.job import Job
 from sparsecorr_cli.pipeline.manifest import Manifest
-from sparsecorr_cli.pipeline.products import Basis, Covariance
 from sparsecorr_cli.pipeline.records import write_record
 from sparsecorr_cli.pipeline.selection import Selection, find_centre, select
 from sparsecorr_cli.pipeline.sizing import plan_matrix
+from sparsecorr_cli.pipeline.stored import Basis, Covariance
 
 # A checkpoint comes after this much work, and late enough to add at most a twentieth to the time.
 CHECKPOINT_S = 10.0

@@ -5,7 +5,7 @@ import numpy as np
 from sparsecorr_cli.analysis.arrays import Kind
 from sparsecorr_cli.analysis.measure import Measurement, measure, moved
 from sparsecorr_cli.pipeline.job import Job
-from sparsecorr_cli.pipeline.products import ANALYSES, Fits, Point, Projections, Views
+from sparsecorr_cli.pipeline.stored import ANALYSES, Fits, Point, Projections, Views
 
 
 def compute(job: Job) -> None:

@@ -4,7 +4,7 @@ from sparsecorr_cli.analysis.arrays import Array
 from sparsecorr_cli.analysis.regularize import SparseMatrix
 from sparsecorr_cli.analysis.snapshots import Snapshot, window_boxes, window_corner
 from sparsecorr_cli.pipeline.job import Job
-from sparsecorr_cli.pipeline.products import (
+from sparsecorr_cli.pipeline.stored import (
     ANALYSES,
     Level,
     Projections,

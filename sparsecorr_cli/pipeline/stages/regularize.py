@@ -10,8 +10,8 @@ from sparsecorr_cli.analysis.snapshots import Snapshot
 from sparsecorr_cli.analysis.tuning import choose_threshold, penalty_of_snapshot, threshold_keeping
 from sparsecorr_cli.config import Regularize
 from sparsecorr_cli.pipeline.job import Job
-from sparsecorr_cli.pipeline.products import Level, Regularization, load_pairs, load_snapshots
 from sparsecorr_cli.pipeline.records import write_record
+from sparsecorr_cli.pipeline.stored import Level, Regularization, load_pairs, load_snapshots
 
 
 def compute(job: Job) -> None:

@@ -20,10 +20,10 @@ from sparsecorr_cli.pipeline import advice
 from sparsecorr_cli.pipeline.arms import ArmResults, scales
 from sparsecorr_cli.pipeline.checks import about_optics
 from sparsecorr_cli.pipeline.job import Job
-from sparsecorr_cli.pipeline.products import ANALYSES, Point, load_blocks
 from sparsecorr_cli.pipeline.records import write_record
 from sparsecorr_cli.pipeline.results import Outcome, strict
 from sparsecorr_cli.pipeline.store import FORMAT_VERSION
+from sparsecorr_cli.pipeline.stored import ANALYSES, Point, load_blocks
 
 _CERTIFICATE_FIELDS = (
     "entangled", "confidence", "epr_product", "dimension_per_axis", "ebits", "ebits_x", "ebits_y",

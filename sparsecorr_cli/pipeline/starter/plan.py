@@ -8,8 +8,8 @@ from typing import Any
 
 from sparsecorr_cli.config.schema import ARM_NAMES
 from sparsecorr_cli.errors import SparsecorrError
+from sparsecorr_cli.pipeline.starter.acquisitions import Acquisition, find_acquisitions
 from sparsecorr_cli.pipeline.survey import Survey, options_asked_for
-from sparsecorr_cli.pipeline.survey_folder import Acquisition, find_acquisitions
 from sparsecorr_cli.readers import find_sources, open_frames, open_source
 
 MAX_CANDIDATES = 20

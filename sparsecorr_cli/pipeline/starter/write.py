@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sparsecorr_cli.errors import ConfigError, DataError
-from sparsecorr_cli.pipeline.starter_plan import plan_config
-from sparsecorr_cli.pipeline.starter_text import StarterText
+from sparsecorr_cli.pipeline.starter.plan import plan_config
+from sparsecorr_cli.pipeline.starter.text import StarterText
 
 
 @dataclass(frozen=True)

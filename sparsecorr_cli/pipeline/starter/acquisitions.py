@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sparsecorr_cli.errors import ConfigError, SparsecorrError
-from sparsecorr_cli.pipeline.survey_names import Label, label_of, series_of
+from sparsecorr_cli.pipeline.starter.names import Label, label_of, series_of
 from sparsecorr_cli.readers import find_sources
 from sparsecorr_cli.readers.formats import HEAD_BYTES, format_by_content, format_by_name
 from sparsecorr_cli.readers.names import is_hidden, natural_key

@@ -7,9 +7,9 @@ from pathlib import Path
 from sparsecorr_cli.config.dump import scalar
 from sparsecorr_cli.config.paths import escape_path
 from sparsecorr_cli.config.tree import PLACEHOLDER
-from sparsecorr_cli.pipeline.starter_plan import MAX_CANDIDATES, ArmPlan, Plan
+from sparsecorr_cli.pipeline.starter.acquisitions import Acquisition, is_output
+from sparsecorr_cli.pipeline.starter.plan import MAX_CANDIDATES, ArmPlan, Plan
 from sparsecorr_cli.pipeline.survey import printable
-from sparsecorr_cli.pipeline.survey_folder import Acquisition, is_output
 
 _COMMENT_COLUMN = 30
 _ARM_MEANING = {

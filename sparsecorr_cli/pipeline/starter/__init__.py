@@ -1,0 +1,1 @@
+"""A first config for an acquisition folder: the work behind ``init``."""
