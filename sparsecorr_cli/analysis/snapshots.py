@@ -49,7 +49,8 @@ class Snapshot:
     def _tail(self, ladder: Array, level: float, end: float) -> Array | None:
         if level >= end:
             return np.zeros(self.raw.shape)
-        if level > self.rungs[-1]:
+        # Adding and removing the shift may round the top rung up.
+        if level > self.rungs[-1] * (1 + 1e-9):
             return None
         rung = int(np.searchsorted(self.rungs, level, side="right")) - 1
         last = rung + 1 == len(ladder)

@@ -27,7 +27,7 @@ _MOST_SURVIVORS = 50e6
 def sweep(run: Run, weights: Sequence[float] = ()) -> list[Row]:
     """One row for each λ, by default a range that suits the data. Writes sweep.csv and its plot.
 
-    The automatic choice of each arm is always among the rows.
+    The automatic choice of each arm, and a λ set in the config, are always among the rows.
     """
     from sparsecorr_cli.report.sweep import draw_sweep
 
@@ -37,7 +37,10 @@ def sweep(run: Run, weights: Sequence[float] = ()) -> list[Row]:
         if not weights:
             suited = sorted(weight for found, _ in ranges.values() for weight in found)
             weights = suited[:: max(round(len(suited) / _POINTS), 1)]
-        grid = sorted({*weights, *(automatic for _, automatic in ranges.values())})
+        chosen = [automatic for _, automatic in ranges.values()]
+        if run.config.regularize.lambda_ != "auto":
+            chosen.append(run.config.regularize.lambda_)
+        grid = sorted({*weights, *chosen})
         rows: list[Row] = [{"lambda": weight} for weight in grid]
         measured = {name: _fill(run, name, rows, ranges[name][1]) for name in ranges}
         um_per_px, per_um_per_px = scales(run.config)
@@ -54,7 +57,7 @@ def sweep(run: Run, weights: Sequence[float] = ()) -> list[Row]:
 
 
 def _range(run: Run, arm: str) -> tuple[list[float], float]:
-    """Values of λ from about half of the entries left to almost none, and the automatic one."""
+    """Values of λ from many entries left to almost none, and the automatic one."""
     settings = run.config.regularize
     shot, pairs = load_snapshots(run, arm)[-1], load_pairs(run, arm)
     floor = shift_of(pairs.minimum, settings.shift)
