@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -101,17 +102,23 @@ def test_sweep_gives_what_runs_give_and_leaves_the_results(lab):
 
 def test_watch_waits_for_frames_stops_at_the_goal_and_pays_for_its_looks(lab):
     def camera():
-        for number, part in enumerate([slice(0, 200), slice(200, 3000)]):
-            time.sleep(0.5)
+        # The log appears when the watch begins to wait, and the result after its first look.
+        for number, (sign, part) in enumerate(
+            [("run.log", slice(0, 200)), ("result.json", slice(200, 3000))]
+        ):
+            while not (lab.output / sign).exists():
+                time.sleep(0.02)
             for arm in ARMS:
                 np.save(lab.folder / "part.npy", frames(arm)[part])
                 (lab.folder / "part.npy").rename(lab.folder / arm / f"run_{number}.npy")
 
-    thread = threading.Thread(target=camera)
+    thread = threading.Thread(target=camera, daemon=True)
     thread.start()
     outcome = lab.call("watch", "--require-dimension", 1.2, "--interval", 0.1, "--timeout", 100)
     thread.join()
-    assert "waiting for frames" in outcome.stderr and "dimension at least" in outcome.stderr
+    assert re.search(
+        "waiting for frames.*nothing certified.*dimension at least", outcome.stderr, re.S
+    )
     watched = lab.result()["certificate"]
     assert watched["look_frames"] == dict.fromkeys(ARMS, 2560)
     once = lab.run("position.max_frames=2560", "momentum.max_frames=2560")["certificate"]
