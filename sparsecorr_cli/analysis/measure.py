@@ -78,9 +78,9 @@ def unshrunk_peak(raw: Array, *, kind: Kind) -> GaussianFit | None:
             found = moved(local, box.top, box.left)
             if PEAK_REACH * max(local.sigma_y_px, local.sigma_x_px) <= radius:
                 return found
-        # A peak that needs more than a third of the projection is the hill itself.
         if 3 * radius > max(raw.shape):
-            return found if found and 3 * found.sigma_px <= radius else None
+            # What leaves no background in the projection is the hill itself.
+            return found if found and 2 * PEAK_REACH * found.sigma_px <= max(raw.shape) else None
         radius = radius * 3 // 2
 
 

@@ -62,6 +62,12 @@ def test_a_hill_draws_the_papers_fit_away_but_not_the_unshrunk_one(sigma):
     assert unshrunk_peak(projection, kind="sum").sigma_px == pytest.approx(sigma, rel=0.05)
 
 
+@pytest.mark.parametrize("kind", ["minus", "sum"])
+def test_the_hill_alone_is_no_unshrunk_peak(kind):
+    noise = np.random.default_rng(0).normal(0, 0.0003, (63, 95))
+    assert unshrunk_peak(bell(1, 31, 47, 12, 12) + noise, kind=kind) is None
+
+
 def test_snr_is_the_peak_over_the_noise_outside_it():
     projection = bell(1000, 31, 47, 2, 2) + np.random.default_rng(0).normal(0, 4, (63, 95))
     peak = GaussianFit(1000, 31, 47, 2, 2, 0)
