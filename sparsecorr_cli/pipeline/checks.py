@@ -40,6 +40,11 @@ def roi_window(config: Config, arm: str, sensor: tuple[int, int]) -> tuple[slice
     return slice(0, sensor[0]), slice(0, sensor[1])
 
 
+def window_shape(window: tuple[slice, slice]) -> tuple[int, int]:
+    rows, columns = window
+    return rows.stop - rows.start, columns.stop - columns.start
+
+
 def census_of(run: Run, name: str) -> tuple[Census, Census | None]:
     """The arm's frames and its dark frames. Only files that are new or changed are opened."""
     arm, files = run.config.arms[name], run.inventory(name)
@@ -60,7 +65,7 @@ def read_mask(path: Path, sensor: tuple[int, int], window: tuple[slice, slice]) 
             count, mask = len(stack), np.asarray(stack[0] != 0)
     except SparsecorrError as error:
         raise type(error)(f"camera.bad_pixels: {error}") from None
-    shape = tuple(side.stop - side.start for side in window)
+    shape = window_shape(window)
     if count != 1 or mask.shape not in (sensor, shape):
         raise ConfigError(
             f"camera.bad_pixels: {path} has {count} image(s) of {mask.shape[0]}x{mask.shape[1]} "
@@ -89,7 +94,7 @@ def check_reference_pixel(config: Config, arm: str, shape: tuple[int, ...]) -> N
 def _check_arm(run: Run, name: str) -> ArmCheck:
     config, census = run.config, census_of(run, name)[0]
     window = roi_window(config, name, census.sensor)
-    shape = window[0].stop - window[0].start, window[1].stop - window[1].start
+    shape = window_shape(window)
     if isinstance(config.camera.bad_pixels, Path):
         read_mask(config.camera.bad_pixels, census.sensor, window)
     check_reference_pixel(config, name, shape)
@@ -104,13 +109,10 @@ def _check_arm(run: Run, name: str) -> ArmCheck:
 
 def list_files(run: Run) -> None:
     """List both arms' folders, so that the faults of both are reported together."""
-    errors = []
-    for name in run.config.arms:
-        try:
+    try:
+        for name in run.config.arms:
             run.inventory(name)
-        except SparsecorrError:
-            errors.append(name)
-    if errors:
+    except SparsecorrError:
         check(run, run.config.arms)
 
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from sparsecorr_cli.config.schema import ARM_NAMES
 from sparsecorr_cli.errors import BusyError, SparsecorrError
 from sparsecorr_cli.pipeline.atomic import remove_abandoned_drafts, write_bytes, write_error
+from sparsecorr_cli.readers.sources import OUTPUT_MARK
 
-LOCK_NAME = ".sparsecorr.lock"
+SETTINGS = "config.resolved.yaml"
 SEGMENTS = "ingest.frames"
 # A log that passes this size keeps its newer half, so that cron cannot fill the disk.
 _LOG_BYTES = 4_000_000
@@ -20,7 +21,7 @@ def held(output: Path) -> Iterator[None]:
     """Take the folder for this process. The system frees the lock however the process ends."""
     from filelock import FileLock, Timeout
 
-    lock = FileLock(output / LOCK_NAME)
+    lock = FileLock(output / OUTPUT_MARK)
     try:
         output.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)

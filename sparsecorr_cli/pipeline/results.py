@@ -19,11 +19,10 @@ from sparsecorr_cli.config import dump_config
 from sparsecorr_cli.errors import DataError
 from sparsecorr_cli.pipeline import store
 from sparsecorr_cli.pipeline.atomic import Draft, write_bytes, write_error
+from sparsecorr_cli.pipeline.folder import SETTINGS
 from sparsecorr_cli.pipeline.job import Job, Run
 
-RESULT, CURVES, PAGE, SETTINGS = (
-    "result.json", "convergence.csv", "report.html", "config.resolved.yaml",
-)  # fmt: skip
+RESULT, CURVES, PAGE = "result.json", "convergence.csv", "report.html"
 # Lists the figures that are ours, so that no other file in figures/ is ever removed.
 _FIGURE_LIST = "figures/.sparsecorr-figures"
 

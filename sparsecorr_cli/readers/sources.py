@@ -16,7 +16,8 @@ from sparsecorr_cli.readers.options import parse_options
 
 PathLike = str | os.PathLike[str]
 
-_OUTPUT_MARK = ".sparsecorr.lock"
+# The lock of an output folder, by which a search knows to pass it over.
+OUTPUT_MARK = ".sparsecorr.lock"
 _MAX_DEPTH = 4
 
 
@@ -110,7 +111,7 @@ class _Search:
         with os.scandir(folder) as entries:
             listed = [(e.name, e.is_dir()) for e in entries if not is_hidden(e.name)]
         files = [name for name, is_folder in listed if not is_folder]
-        if (folder / _OUTPUT_MARK).exists():
+        if (folder / OUTPUT_MARK).exists():
             return [name for name in files if name != "witness.h5"], []
         names = sorted((name for name, is_folder in listed if is_folder), key=natural_key)
         return files, [folder / name for name in names if self._may_enter(folder / name)]
@@ -119,7 +120,7 @@ class _Search:
         return not (
             is_hidden(folder.name)
             or folder.resolve() in self._excluded
-            or _exists(folder / _OUTPUT_MARK)
+            or _exists(folder / OUTPUT_MARK)
             or (folder.name == "ModifiedData" and _exists(folder.parent / spool.name_of(0)))
         )
 

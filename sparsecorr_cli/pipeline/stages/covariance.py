@@ -20,9 +20,10 @@ from sparsecorr_cli.pipeline.selection import Selection, find_centre, select
 from sparsecorr_cli.pipeline.sizing import plan_matrix
 from sparsecorr_cli.pipeline.stored import Basis, Covariance
 
-# A checkpoint comes after this much work, and late enough to add at most a twentieth to the time.
+# A checkpoint comes after this much work. One that takes longer to write than a quick one comes
+# later in proportion, so that checkpoints add at most a twentieth to the time.
 CHECKPOINT_S = 10.0
-_CHECKPOINT_COST = 0.05
+_QUICK_CHECKPOINT_S = 0.5
 _ASSUMED_BYTES_PER_S = 500e6
 
 _UNITS = dict.fromkeys(["mean", "linear", "reference"], "counts") | dict.fromkeys(
@@ -130,11 +131,14 @@ def _gather(
     tiles = np.empty(basis.layout.shape, matrix_type(basis.layout))
     if gathered.position:
         gathered.prepare_for(total)
-    steps = advance_on_cluster(task, gathered, address) if address else None
+    if address:
+        steps = advance_on_cluster(task, gathered, address)
+    else:
+        steps = advance_here(task, gathered, total)
     position, since = gathered.position, time.monotonic()
     cost_s = gathered.sums.products.nbytes / _ASSUMED_BYTES_PER_S
     with job.run.listener.frames(job.label, total, position) as advance:
-        for _ in steps or advance_here(task, gathered, total):
+        for _ in steps:
             advance(gathered.position - position)
             position = gathered.position
             if position == total:
@@ -142,7 +146,7 @@ def _gather(
             if gathered.wants_snapshot(total):
                 gathered.snapshot(gathered.sums.covariance(dark=manifest.offset, out=tiles))
             now = time.monotonic()
-            if now - since >= CHECKPOINT_S * max(1, cost_s / _CHECKPOINT_COST / 10):
+            if now - since >= CHECKPOINT_S * max(1, cost_s / _QUICK_CHECKPOINT_S):
                 with store.writing(partial) as file:
                     _write_state(file, gathered, basis, manifest)
                 since = time.monotonic()

@@ -1,5 +1,6 @@
 """Acquisition files to segments. Only files that are new or changed are read."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,7 +13,7 @@ from sparsecorr_cli.analysis.arrays import Array
 from sparsecorr_cli.analysis.calibration import photon_threshold
 from sparsecorr_cli.pipeline import workers
 from sparsecorr_cli.pipeline.census import Census
-from sparsecorr_cli.pipeline.checks import census_of, roi_window
+from sparsecorr_cli.pipeline.checks import census_of, roi_window, window_shape
 from sparsecorr_cli.pipeline.conversion import (
     FileChangedError,
     OpenFiles,
@@ -72,7 +73,7 @@ def _ingest(job: Job) -> Manifest:
     )  # fmt: skip
     segments, sums, squares = _store(job, census, recipe, salt, old)
     sensor = replace(recipe, window=(slice(None), slice(None)))
-    first = _pieces(census, 0, _SAMPLE_PIXELS * 4 // (census.sensor[0] * census.sensor[1]) + 1)
+    first = _pieces(census, _SAMPLE_PIXELS * 4 // (census.sensor[0] * census.sensor[1]) + 1)
     counted = [census, dark_census] if dark_census else [census]
     return Manifest(
         frames=census.frames,
@@ -92,15 +93,14 @@ def _ingest(job: Job) -> Manifest:
     )
 
 
-def _pieces(census: Census, start: int = 0, stop: int | None = None) -> list[Piece]:
-    """Where the frames ``start:stop`` of the arm are in its files."""
-    stop = census.frames if stop is None else min(stop, census.frames)
-    pieces, first = [], 0
+def _pieces(census: Census, most: int | None = None) -> list[Piece]:
+    """Where the arm's frames, or only the first ``most``, are in its files."""
+    left = census.frames if most is None else min(most, census.frames)
+    pieces = []
     for entry, header in zip(census.entries, census.headers, strict=True):
-        low, high = max(start - first, 0), min(stop - first, header.frames)
-        if low < high:
-            pieces.append((entry, low, high))
-        first += header.frames
+        if taken := min(left, header.frames):
+            pieces.append((entry, 0, taken))
+            left -= taken
     return pieces
 
 
@@ -119,7 +119,7 @@ def _threshold(
     from_dark = dark_census is not None and dark_census.frames >= _ENOUGH_DARK_FRAMES
     source = dark_census if dark_census and from_dark else census
     with OpenFiles() as files:
-        pieces = _pieces(source, 0, _SAMPLE_PIXELS // _pixels(recipe) + 1)
+        pieces = _pieces(source, _SAMPLE_PIXELS // _pixels(recipe) + 1)
         sample = np.concatenate([frames.copy() for frames in batches(pieces, recipe, files)])
     if np.isin(sample, (0, 1)).all():
         return 0.5
@@ -140,8 +140,7 @@ def _levels(threshold: float, dark: Array | None, dtype: str) -> Array:
 
 
 def _pixels(recipe: Recipe) -> int:
-    rows, columns = recipe.window
-    return int((rows.stop - rows.start) * (columns.stop - columns.start))
+    return math.prod(window_shape(recipe.window))
 
 
 def _grouped(pieces: Sequence[Piece], sizes: Iterator[int]) -> Iterator[list[Piece]]:
@@ -174,7 +173,7 @@ def _store(
     paths = [segment_path(job.path.parent, name) for name in names]
     grown = names[: len(before)] == [segment.name for segment in before]
     segments: list[Segment] = []
-    sums: Array = np.zeros([side.stop - side.start for side in recipe.window])
+    sums: Array = np.zeros(window_shape(recipe.window))
     squares = sums.copy()
     if old and grown and all(path.exists() for path in paths[: len(before)]):
         segments, sums, squares = list(before), old.sums, old.squares

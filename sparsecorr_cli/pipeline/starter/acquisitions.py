@@ -8,15 +8,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sparsecorr_cli.errors import ConfigError, SparsecorrError
+from sparsecorr_cli.pipeline.folder import SETTINGS
 from sparsecorr_cli.pipeline.starter.names import Label, label_of, series_of
 from sparsecorr_cli.readers import find_sources
 from sparsecorr_cli.readers.formats import HEAD_BYTES, format_by_content, format_by_name
 from sparsecorr_cli.readers.names import is_hidden, natural_key
+from sparsecorr_cli.readers.sources import OUTPUT_MARK
 
 MAX_DEPTH = 4
 MAX_FOLDERS = 2000
 _MAX_LISTED_FILES = 2000  # four such lists stay within the limits of a config
-_OUTPUT_MARKS = (".sparsecorr.lock", "config.resolved.yaml")
+_OUTPUT_MARKS = (OUTPUT_MARK, SETTINGS)
 
 
 @dataclass(frozen=True)
