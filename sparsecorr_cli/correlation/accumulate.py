@@ -11,14 +11,12 @@ from itertools import pairwise
 import numpy as np
 
 from sparsecorr_cli.arrays import Array
-from sparsecorr_cli.correlation.blocks import NEAR_PX, Block, block_edges, checkpoints, regroup
+from sparsecorr_cli.correlation.blocks import Block, block_edges, checkpoints, regroup
 from sparsecorr_cli.correlation.layout import Layout
 from sparsecorr_cli.correlation.pairs import PairMatrix
 from sparsecorr_cli.correlation.snapshots import Snapshot, beam_centres, take_snapshot
 from sparsecorr_cli.correlation.sums import Accidentals, PartialSums
 from sparsecorr_cli.frames.chunks import Chunk
-from sparsecorr_cli.kernels import project
-from sparsecorr_cli.threads import in_parts
 
 
 def spans(start: int, stop: int, total: int, longest: int) -> list[tuple[int, int]]:
@@ -120,9 +118,9 @@ class Accumulation:
 
     def _totals(self) -> Block:
         layout = self.sums.layout
-        minus, plus = self._project(self.sums)
+        minus, plus = self.sums.projections(self.good)
         if self.probe:
-            minus = self._project(self.probe)[0]
+            minus = self.probe.projections(self.good)[0]
         return Block(
             0,
             self.position,
@@ -131,24 +129,3 @@ class Accumulation:
             minus[layout.box_of("minus").slices].copy(),
             plus[layout.box.slices].copy() if layout.has_sum else None,
         )
-
-    def _project(self, sums: PartialSums) -> tuple[Array, Array]:
-        layout = sums.layout
-        parts = in_parts(
-            project.project_sums,
-            sums.products,
-            layout.rows,
-            layout.starts,
-            self.good.astype(np.float64),
-            -1 if layout.two_beams else NEAR_PX,
-            layout.probe is None,
-            layout.has_sum,
-            size=sums.products.size,
-        )
-        half, plus = (np.sum(found, axis=0) for found in zip(*parts, strict=True))
-        if layout.two_beams:
-            # The idler's rows are H further down, and the kernel takes idler less signal.
-            return half[:0:-1, ::-1], plus[layout.height : -layout.height]
-        minus = np.zeros(layout.projection_shape)
-        minus[layout.height - 1 :] = half
-        return minus + minus[::-1, ::-1], 2 * plus

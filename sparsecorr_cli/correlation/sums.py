@@ -8,10 +8,11 @@ from typing import Any, Literal
 import numpy as np
 
 from sparsecorr_cli.arrays import Array
+from sparsecorr_cli.correlation.blocks import NEAR_PX
 from sparsecorr_cli.correlation.layout import Layout
 from sparsecorr_cli.correlation.products import add_difference_products, add_products, centred
 from sparsecorr_cli.frames.chunks import Chunk, DenseFrames, encode
-from sparsecorr_cli.kernels import matrix
+from sparsecorr_cli.kernels import matrix, project
 from sparsecorr_cli.threads import in_parts
 
 Accidentals = Literal["mean", "next-frame"]
@@ -103,6 +104,31 @@ class PartialSums:
         return np.asarray(
             np.maximum(self.squares / self.count - (self.linear / self.count) ** 2, 0)
         )
+
+    def projections(self, good: Array) -> tuple[Array, Array]:
+        """The (2H-1, 2W-1) minus and sum projections of Σ x xᵀ, over different ``good`` pixels.
+
+        One beam's sum projection leaves out the pixels within ``NEAR_PX`` of each other.
+        """
+        layout = self.layout
+        parts = in_parts(
+            project.project_sums,
+            self.products,
+            layout.rows,
+            layout.starts,
+            good.astype(np.float64),
+            -1 if layout.two_beams else NEAR_PX,
+            layout.probe is None,
+            layout.has_sum,
+            size=self.products.size,
+        )
+        half, plus = (np.sum(found, axis=0) for found in zip(*parts, strict=True))
+        if layout.two_beams:
+            # The idler's rows are H further down, and the kernel takes idler less signal.
+            return half[:0:-1, ::-1], plus[layout.height : -layout.height]
+        minus = np.zeros(layout.projection_shape)
+        minus[layout.height - 1 :] = half
+        return minus + minus[::-1, ::-1], 2 * plus
 
     def covariance(self, *, dark: Array | float = 0.0, out: Array | None = None) -> Array:
         """Tiles of Σ₀ for the frames less ``dark``; NaN where a band reaches outside the frame."""

@@ -41,6 +41,7 @@ class Covariance:
     saturated_share: float
     binary: bool  # every value is 0 or 1
     seam_pixels: int = 0  # not ``good`` only because they touch the other beam's region
+    has_matrix: bool = True  # else the snapshots hold only their ``raw`` projections
 
     @property
     def bad_pixels(self) -> int:
