@@ -115,6 +115,8 @@ def _used(run: Run, settings: dict[str, Any], stage: Stage, arm: str) -> dict[st
     used = {key: value for key, value in settings.items() if f"{key}.".startswith(sections)}
     if isinstance(run.config.camera.bad_pixels, Path):
         used.pop("camera.bad_pixels", None)  # its content counts, not its place
+    if used.get("covariance.matrix"):
+        del used["covariance.matrix"]  # stamps from before the key existed mean the same
     if run.config.regularize.solver == "exact":
         used.pop("regularize.learning_rate", None)
         used.pop("regularize.max_iterations", None)
