@@ -229,6 +229,17 @@ class Covariance(Section):
         Literal["mean", "next-frame"], field(words=named("mean", "next-frame"))
     ] = "mean"
     band_px: Annotated[Auto | int | None, whole(4, units=PIXELS, words={**AUTO, **NONE})] = "auto"
+    matrix: _Flag = True
+
+    @field_validator("matrix")
+    @classmethod
+    def _next_frame_needs_it(cls, matrix: bool, info: ValidationInfo) -> bool:
+        if not matrix and info.data.get("accidentals") == "next-frame":
+            raise ValueError(
+                "next-frame accidentals need the matrix; write true, or set "
+                "covariance.accidentals to mean, which gives the same certificate"
+            )
+        return matrix
 
 
 class Regularize(Section):
@@ -296,6 +307,7 @@ class Compute(Section):
             words=AUTO,
         ),
     ] = "auto"
+    copy_frames: _Flag = False
 
 
 def _auto_or_pixel(value: object) -> object:
