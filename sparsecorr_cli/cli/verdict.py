@@ -9,7 +9,7 @@ from typing import Any
 from sparsecorr_cli.cli.terminal import say
 from sparsecorr_cli.report.extent import Extent
 from sparsecorr_cli.report.numbers import bound, number, with_error
-from sparsecorr_cli.report.verdict import forecast_words
+from sparsecorr_cli.report.verdict import forecast_words, matrix_words
 
 _ANALYSES = {"raw": "raw", "windowed": "windowed", "regularized": "regularised"}
 
@@ -62,16 +62,19 @@ def show_result(result: dict[str, Any], output: Path, *, err: bool = False) -> N
     if forecast := forecast_words(result):
         say(_wrapped(f"  Forecast: {forecast}"), err=err)
     rows = [["", "width x (px)", "width k (px)", "SNR x", "SNR k", "EPR product", "dimension"]]
-    for key, name in _ANALYSES.items():
+    shrunk = {name: arm for name, arm in result["arms"].items() if arm.get("matrix", True)}
+    for key in _ANALYSES if shrunk else ["raw"]:
         found = result["estimates"][key]
         plain = ("sigma_position_px", "sigma_momentum_px", "snr_position", "snr_momentum")
         errors = (with_error(found[c], found[f"{c}_error"]) for c in ("epr_product", "dimension"))
-        rows.append([name, *(number(found[column]) for column in plain), *errors])
+        rows.append([_ANALYSES[key], *(number(found[column]) for column in plain), *errors])
     say("\nThe paper's estimates, per axis. They are not bounds:", err=err)
     say(table(rows), err=err)
-    weights = ", ".join(f"{arm['lambda']:.3g} {name}" for name, arm in result["arms"].items())
+    weights = ", ".join(f"{arm['lambda']:.3g} {name}" for name, arm in shrunk.items())
     what = "Frames" if Extent.of(result).unit == "frames" else "Time"
-    say(f"  {what}: {frame_counts(result)}. Lambda: {weights}.\n", err=err)
+    say(f"  {what}: {frame_counts(result)}.{weights and f' Lambda: {weights}.'}\n", err=err)
+    if lacking := matrix_words(result):
+        say(_wrapped(lacking), err=err)
     for text in result["warnings"]:
         say(_wrapped(f"Warning: {text}"), colour="yellow")
     page = output / "report.html"

@@ -16,7 +16,7 @@ from sparsecorr_cli.commands.summary import stored_settings
 from sparsecorr_cli.errors import ConfigError, DataError
 from sparsecorr_cli.pipeline.results import PAGE, RESULT, Result, read_result
 from sparsecorr_cli.report.series import Entry, draw_series
-from sparsecorr_cli.report.verdict import Verdict
+from sparsecorr_cli.report.verdict import Verdict, matrix_words
 from sparsecorr_cli.store.atomic import write_bytes, write_error
 from sparsecorr_cli.store.folder import SETTINGS
 
@@ -165,6 +165,7 @@ def _entry(run: Path, name: str, result: Result, output: Path) -> Entry:
             delta_k_per_um=_widths(result, "momentum", "delta_k_per_um"),
             frames={arm: int(count) for arm, count in result["frames"].items() if count},
             warnings=list(result["warnings"]),
+            note=matrix_words(result),
         )
     except (KeyError, TypeError, ValueError, AttributeError):
         raise DataError(f"{run / RESULT} is incomplete. Run 'sparsecorr run' again.") from None

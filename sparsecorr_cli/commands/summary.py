@@ -11,6 +11,7 @@ import yaml
 from sparsecorr_cli.errors import DataError
 from sparsecorr_cli.pipeline.results import RESULT, WATCHED, Result, as_csv, published, read_result
 from sparsecorr_cli.readers.sources import OUTPUT_MARK
+from sparsecorr_cli.report.verdict import matrix_words
 from sparsecorr_cli.store.folder import LOG, SETTINGS, history
 
 _ESTIMATE_KEYS = ("epr_product", "dimension", "dimension_error", "snr_position", "snr_momentum")
@@ -54,7 +55,7 @@ _LATER_COLUMNS = {
 
 
 def summarize(folders: Sequence[Path]) -> tuple[str, list[str], list[DataError]]:
-    """CSV text, notes on folders without a finished run, and what could not be read."""
+    """CSV text, notes on folders without a finished run or a matrix, and what could not be read."""
     rows, notes, errors = {}, [], []
     for folder in folders:
         start = folder.parent if folder.name == RESULT else folder
@@ -70,9 +71,12 @@ def summarize(folders: Sequence[Path]) -> tuple[str, list[str], list[DataError]]
                 notes.append(f"{output} holds no result. {error_text}")
                 continue
             try:
-                rows[output.resolve()] = _row(output, read_result(output))
+                rows[output.resolve()] = _row(output, result := read_result(output))
             except DataError as error:
                 errors.append(error)
+                continue
+            if lacking := matrix_words(result):
+                notes.append(f"{output}: {lacking}")
     if not rows and not errors:
         errors.append(DataError("No finished run was found. Name folders that hold a result.json."))
     return as_csv(rows.values(), ["folder", *_COLUMNS, "warnings", *_LATER_COLUMNS]), notes, errors

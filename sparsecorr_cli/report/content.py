@@ -86,7 +86,7 @@ class ArmContent:
     reach_px: int  # a square of this radius around the origin holds the peak
     peaks: dict[str, Peak]
     growth: Growth
-    matrices: Matrices
+    matrices: Matrices | None  # None if the matrix was not kept; then only raw has a peak
 
     @property
     def unit(self) -> str:
@@ -141,6 +141,17 @@ class Content:
     @property
     def extent(self) -> Extent:
         return Extent.of(self.result)
+
+    @property
+    def analyses(self) -> dict[str, str]:
+        """Those of ``ANALYSES`` that some arm has."""
+        made = {name for arm in self.arms.values() for name in arm.peaks}
+        return {name: word for name, word in ANALYSES.items() if name in made}
+
+    @property
+    def matrices(self) -> dict[str, Matrices]:
+        """Of the arms whose matrix was kept."""
+        return {name: arm.matrices for name, arm in self.arms.items() if arm.matrices}
 
     @property
     def simulated(self) -> str:

@@ -66,7 +66,7 @@ def witness(content: Content) -> Figure | None:
 def convergence(content: Content) -> Figure:
     """Each arm's SNR and width."""
     figure, parts = new_figure(2 * len(content.arms), 1.85)
-    entries = {word: STYLES[name] for name, word in ANALYSES.items()}
+    entries = {word: STYLES[name] for name, word in content.analyses.items()}
     entries["unshrunk width"] = _UNSHRUNK
     for row, (name, arm) in enumerate(content.arms.items()):
         (snr,), (width,) = panels(parts[2 * row]), panels(parts[2 * row + 1])
@@ -78,7 +78,7 @@ def convergence(content: Content) -> Figure:
         labels = unit, f"{'Δx' if arm.kind == 'minus' else 'Δk'} ({arm.unit})"
         log_log(snr, frames, [growth.snr], (unit, "SNR"), empty="no finite SNR")
         log_log(width, frames, [widths, unshrunk], labels, empty="no fit at any number of frames")
-        for at, analysis in enumerate(ANALYSES):
+        for at, analysis in enumerate(arm.peaks):
             snr.plot(frames, growth.snr[:, at], label=analysis, **STYLES[analysis])
             width.plot(frames, widths[:, at], label=analysis, **STYLES[analysis])
             if len(endless := frames[np.isinf(growth.snr[:, at])]):

@@ -13,15 +13,17 @@ from sparsecorr_cli.report.style import BLUE, LIMIT, VERMILION, Style
 
 _ALONG_X: Style = {"color": BLUE, "marker": "o", "markersize": 1.8, "linewidth": 0.7}
 _ALONG_Y: Style = _ALONG_X | {"color": VERMILION, "marker": "^", "linestyle": "--"}
+_ROW_IN = 1.2
 
 
 def cuts(content: Content) -> Figure:
     """A row for each analysis: the bins and the fit, and beside them the residuals."""
-    figure, parts = new_figure(len(content.arms), 3.9)
+    rows = len(content.analyses)
+    figure, parts = new_figure(len(content.arms), 3.9 - (len(ANALYSES) - rows) * _ROW_IN)
     for part, (name, arm) in zip(parts, content.arms.items(), strict=True):
-        grid = panels(part, 3, 2, right=0.16, gaps=(0.36, 0.56))
-        for row, (analysis, word) in enumerate(ANALYSES.items()):
-            peak, (fit, residuals) = arm.peaks[analysis], grid[2 * row : 2 * row + 2]
+        grid = panels(part, len(arm.peaks), 2, right=0.16, gaps=(0.36, 0.56))
+        for row, (analysis, peak) in enumerate(arm.peaks.items()):
+            word, (fit, residuals) = ANALYSES[analysis], grid[2 * row : 2 * row + 2]
             found = f"σ = {short(peak.sigma_px * arm.scale)} {arm.unit}" if peak.sigma_px else ""
             fit.set_title(f"{name.capitalize()}, {word}: {found or 'no fit'}", loc="left")
             _cut(fit, residuals, peak, arm.scale)
@@ -29,7 +31,7 @@ def cuts(content: Content) -> Figure:
                 axes.set_label(f"{name} {analysis}")
                 label(axes.xaxis, f"offset ({arm.unit})")
                 label(axes.yaxis, quantity)
-                axes.xaxis.label.set_visible(row == 2)
+                axes.xaxis.label.set_visible(row == len(arm.peaks) - 1)
     legend(figure, {"along x: bins and fit": _ALONG_X, "along y: bins and fit": _ALONG_Y})
     return figure
 

@@ -34,10 +34,11 @@ def mean_images(content: Content) -> Figure:
     for at, (name, sensor) in enumerate(sensors.items(), len(fields)):
         grid[at].set(title=f"{name.capitalize()}: whole sensor, first frames", label=name)
         _sensor(grid[at], sensor, fields[name])
-    entries = {"window": _WINDOW} | ({"ROI": _ROI} if sensors else {})
+    entries = ({"window": _WINDOW} if content.matrices else {}) | ({"ROI": _ROI} if sensors else {})
     if masked := [count for f in fields.values() if (count := np.count_nonzero(~f.good))]:
         entries["masked pixel"] = _RING if min(masked) <= _MOST_RINGS else _GREY
-    legend(figure, entries)
+    if entries:
+        legend(figure, entries)
     return figure
 
 
@@ -62,7 +63,7 @@ def _region(axes: Axes, arm: ArmContent) -> None:
     if field.idler_window_corner:
         corners.append(np.add(field.idler_window_corner, (rows, 0)))
         axes.axhline(0, color="white", linewidth=0.6)
-    for corner in corners:
+    for corner in corners if arm.matrices else ():
         axes.plot(*_outline(corner - arm.middle_px, (field.window_px,) * 2) * arm.scale, **_WINDOW)
     if len(masked := np.argwhere(~field.good)) <= _MOST_RINGS:
         axes.plot(*(masked - arm.middle_px).T[::-1] * arm.scale, **_RING)

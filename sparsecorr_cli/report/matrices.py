@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from sparsecorr_cli.analysis.modes import TOLERANCE, Modes
 from sparsecorr_cli.analysis.pictures import Comparison
 from sparsecorr_cli.report.axes import aspect, colour_bar, label, notice, show
-from sparsecorr_cli.report.content import ANALYSES, ArmContent, Content
+from sparsecorr_cli.report.content import ANALYSES, ArmContent, Content, Matrices
 from sparsecorr_cli.report.field import frame_labels
 from sparsecorr_cli.report.layout import heading, new_figure, panels
 from sparsecorr_cli.report.numbers import short
@@ -49,13 +49,16 @@ def _log_colours(view: Comparison) -> Normalize:
     return LogNorm(max(min(noise / 3, left / 30, high / 30), high / 1e5), high, clip=True)
 
 
-def correlations(content: Content) -> Figure:
-    """x₁ against x₂, and k₁ against k₂."""
-    figure, parts = new_figure(len(content.arms), 0.72 + _SIDE_IN)
-    for part, (name, arm) in zip(parts, content.arms.items(), strict=True):
+def correlations(content: Content) -> Figure | None:
+    """x₁ against x₂, and k₁ against k₂; None without a matrix."""
+    if not content.matrices:
+        return None
+    figure, parts = new_figure(len(content.matrices), 0.72 + _SIDE_IN)
+    for part, (name, matrices) in zip(parts, content.matrices.items(), strict=True):
+        arm = content.arms[name]
         symbol, zero = arm.symbols[0], (arm.middle_px[1],) * 2
         heading(part, f"{name.capitalize()}: {symbol}₁ against {symbol}₂")
-        view = arm.matrices.joint
+        view = matrices.joint
         grid = _pair(part, name, view, "no pairs", log=False, zero_px=zero, scale=arm.scale)
         for axes in grid:
             axes.invert_yaxis()
@@ -64,24 +67,26 @@ def correlations(content: Content) -> Figure:
     return figure
 
 
-def covariances(content: Content) -> Figure:
-    """Each arm's whole matrix, and one of its rows as an image."""
-    figure, parts = new_figure(2 * len(content.arms), 0.72 + _SIDE_IN)
-    for row, (name, arm) in enumerate(content.arms.items()):
+def covariances(content: Content) -> Figure | None:
+    """Each arm's whole matrix, and one of its rows as an image; None without a matrix."""
+    if not content.matrices:
+        return None
+    figure, parts = new_figure(2 * len(content.matrices), 0.72 + _SIDE_IN)
+    for row, (name, matrices) in enumerate(content.matrices.items()):
         heading(parts[2 * row], f"{name.capitalize()}: covariance matrix")
-        view = arm.matrices.thumbnail
+        arm, view = content.arms[name], matrices.thumbnail
         block = arm.field.mean.size / len(view.raw)
         zero = (0.5 / block - 0.5,) * 2
         grid = _pair(parts[2 * row], f"{name} matrix", view, "no pairs", zero_px=zero, scale=block)
         for axes in grid:
             label(axes.xaxis, "pixel number", whole=True)
             label(axes.yaxis, "partner's number", whole=True, shown=axes is grid[0])
-        _conditional(parts[2 * row + 1], name, arm)
+        _conditional(parts[2 * row + 1], name, arm, matrices)
     return figure
 
 
-def _conditional(part: SubFigure, name: str, arm: ArmContent) -> None:
-    view, (y, x), zero = arm.matrices.conditional, arm.matrices.reference_pixel, arm.middle_px
+def _conditional(part: SubFigure, name: str, arm: ArmContent, matrices: Matrices) -> None:
+    view, (y, x), zero = matrices.conditional, matrices.reference_pixel, arm.middle_px
     heading(part, f"{name.capitalize()}: conditional image of pixel x = {x}, y = {y}")
     cross = (x - zero[1]) * arm.scale, (y - zero[0]) * arm.scale
     rows, columns = np.nonzero(np.isfinite(view.raw))
@@ -100,8 +105,8 @@ def _conditional(part: SubFigure, name: str, arm: ArmContent) -> None:
 def eigenvectors(content: Content) -> Figure | None:
     """Two modes to a row; None if there are none."""
     arms = content.arms
-    sets = [(name, *found) for name, arm in arms.items() for found in arm.matrices.modes.items()]
-    if not (count := max(len(modes.eigenvalues) for *_, modes in sets)):
+    sets = [(name, *found) for name, of in content.matrices.items() for found in of.modes.items()]
+    if not (count := max((len(modes.eigenvalues) for *_, modes in sets), default=0)):
         return None
     across, rows = min(count, 2), math.ceil(count / 2)
     height = _SIDE_IN * min(max(aspect(arm.field.mean.shape) for arm in arms.values()), 1.5)

@@ -14,7 +14,7 @@ from typing import Any
 
 import yaml
 
-from sparsecorr_cli.report.content import ANALYSES, Content
+from sparsecorr_cli.report.content import Content
 from sparsecorr_cli.report.templating import render
 from sparsecorr_cli.report.verdict import Verdict
 
@@ -51,7 +51,7 @@ def write_methods(content: Content) -> dict[str, bytes]:
         verdict=Verdict.of(content.result["certificate"]),
         settings=settings,
         stated=dict(_stated(settings)),
-        analyses=ANALYSES,
+        analyses=content.analyses,
     )
     lines = [" ".join(block.split()) for block in re.split(r"\n(?=[\n#-])", text) if block.strip()]
     cited = {key: sources[key] for key in re.findall(r"\[@(\w+)]", text) if key in sources}

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from sparsecorr_cli.report import curves, cuts, export, field, matrices, projections, windows
 from sparsecorr_cli.report.assistant import Files, Process, share
-from sparsecorr_cli.report.content import ANALYSES, Content
+from sparsecorr_cli.report.content import Content
 from sparsecorr_cli.report.methods import write_methods
 from sparsecorr_cli.report.style import FAINT, house_style
 from sparsecorr_cli.report.templating import render
 from sparsecorr_cli.report.timing import timing
-from sparsecorr_cli.report.verdict import Verdict, forecast_words
+from sparsecorr_cli.report.verdict import Verdict, forecast_words, matrix_words
 
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "matplotlib")
 # An arm can have a hundred thousand files; the page lists this many from each end.
@@ -71,7 +71,8 @@ def render_page(content: Content, files: dict[str, bytes]) -> bytes:
         verdict=Verdict.of(content.result["certificate"]),
         forecast=forecast_words(content.result),
         pictures={Path(path).stem: data for path, data in files.items() if path.endswith(".png")},
-        analyses=ANALYSES,
+        analyses=content.analyses,
+        no_matrix=matrix_words(content.result),
         versions=versions,
         listed=_FILES_AT_EACH_END,
     ).encode()

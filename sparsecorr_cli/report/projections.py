@@ -29,15 +29,21 @@ def projections(name: str, content: Content) -> Figure:
     (y, x), height = arm.origin, _SIDE_IN * ratio
     near = Box(y - down, x - across, 2 * down + 1, 2 * across + 1).overlap(whole)
     closer = [(last, near)] if 0 < near.rows * near.columns < last.raw.size / 2 else []
-    figure, parts = new_figure(1 + bool(earlier), 0.77 + 2 * height)
+    rows = len(_rows(arm))
+    figure, parts = new_figure(1 + bool(earlier), 0.77 + rows * height)
     if earlier:
         heading(parts[0], f"{name.capitalize()}: {arm.kind} projection, as {extent.unit} are added")
         columns(parts[0], [(shown, whole) for shown in earlier], right=0.03, gap=0.04)
     heading(parts[-1], f"{name.capitalize()}: {arm.kind} projection of all the data")
     corner = columns(parts[-1], [(last, whole), *closer], right=0.62, gap=0.4)
     colours = ScalarMappable(Normalize(_LOWEST, 1), "viridis")
-    colour_bar(corner, colours, "share of the maximum", rows=2 + 0.05 / height)
+    words = "share of the maximum" if rows > 1 else "of maximum"
+    colour_bar(corner, colours, words, rows=rows + (rows - 1) * 0.05 / height)
     return figure
+
+
+def _rows(arm: ArmContent) -> tuple[str, ...]:
+    return ("raw", "regularised") if arm.matrices else ("raw",)
 
 
 def _columns(
@@ -49,11 +55,12 @@ def _columns(
     gap: float,
 ) -> Axes:
     """Returns the panel at the bottom right."""
-    grid = panels(part, 2, len(views), right=right, top=0.36, gaps=(0.05, gap))
+    rows = _rows(arm)
+    grid = panels(part, len(rows), len(views), right=right, top=0.36, gaps=(0.05, gap))
     x_label, y_label = arm.projection_labels
     for at, axes in enumerate(grid):
         row, place = divmod(at, len(views))
-        (shown, box), word = views[place], ("raw", "regularised")[row]
+        (shown, box), word = views[place], rows[row]
         close = (box.rows, box.columns) != shown.raw.shape
         image = shown.regularized if row else shown.raw
         snr = shown.snr_regularized if row else shown.snr_raw
@@ -72,8 +79,9 @@ def _columns(
             axes.text(
                 0.04, 0.96, words, va="top", size=6, c="w", bbox=backing, transform=axes.transAxes
             )
-        label(axes.xaxis, x_label, shown=bool(row))
+        lowest = row == len(rows) - 1
+        label(axes.xaxis, x_label, shown=lowest)
         label(axes.yaxis, y_label, shown=close or not place)
-        axes.yaxis.label.set_visible(bool(row and not place))
-        axes.yaxis.label.set_y(1)  # one label for both rows
+        axes.yaxis.label.set_visible(lowest and not place)
+        axes.yaxis.label.set_y(len(rows) / 2)  # one label for all rows
     return grid[-1]

@@ -45,6 +45,7 @@ class Entry:
     delta_k_per_um: dict[str, float | None]
     frames: dict[str, int]
     warnings: list[str]
+    note: str = ""  # on what the run lacks
 
 
 def draw_series(entries: Sequence[Entry], key: str, skipped: Sequence[str]) -> bytes:

@@ -38,6 +38,16 @@ class Verdict:
         return cls(str(word), " ".join(filter(None, said)), shown)
 
 
+def matrix_words(result: dict[str, Any]) -> str:
+    """What is missing because the matrix was not kept, and how to get it; else empty."""
+    if all(arm.get("matrix", True) for arm in result.get("arms", {}).values()):
+        return ""
+    return (
+        "The matrix was not kept, so there is no windowed or regularised estimate and no figure of "
+        "the matrix; the certificate needs neither. To get them, set covariance.matrix to true."
+    )
+
+
 def forecast_words(result: dict[str, Any]) -> str:
     """What more frames would certify, for the terminal and the page; empty without a forecast."""
     certificate, extent = result["certificate"], Extent.of(result)

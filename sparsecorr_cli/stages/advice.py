@@ -122,7 +122,7 @@ def _about_analysis(arm: ArmResults) -> Iterator[str]:
     yield from arm.projections.warnings
     last, level = arm.fits.checkpoints[-1], arm.regularization.levels[-1]
     failures: dict[str, list[str]] = {}
-    for analysis, measurement in last.analyses.items():
+    for analysis, measurement in arm.measurements.items():
         if measurement.failure:
             failures.setdefault(measurement.failure, []).append(analysis)
     for failure, analyses in failures.items():

@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass
 
+from sparsecorr_cli.analysis.measure import Measurement
 from sparsecorr_cli.analysis.witness import momentum_scale_per_um, position_scale_um
 from sparsecorr_cli.config import Config
 from sparsecorr_cli.correlation.centre import Centre
 from sparsecorr_cli.pipeline.job import Run
 from sparsecorr_cli.store.contents import (
+    ANALYSES,
     Basis,
     Checks,
     Covariance,
@@ -28,6 +30,12 @@ class ArmResults:
     regularization: Regularization
     projections: Projections
     fits: Fits
+
+    @property
+    def measurements(self) -> dict[str, Measurement]:
+        """Of all the frames, for the analyses that were made."""
+        made = ANALYSES if self.covariance.has_matrix else ("raw",)
+        return {name: self.fits.checkpoints[-1].analyses[name] for name in made}
 
     @classmethod
     def load(cls, run: Run, arm: str) -> "ArmResults":

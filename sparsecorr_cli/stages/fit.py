@@ -3,14 +3,13 @@
 import numpy as np
 
 from sparsecorr_cli.analysis.measure import Measurement, measure, moved
-from sparsecorr_cli.arrays import Kind
 from sparsecorr_cli.pipeline.job import Job
 from sparsecorr_cli.store.contents import ANALYSES, Covariance, Fits, Point, Projections, Views
 
 
 def compute(job: Job) -> None:
-    kind = job.load("covariance", Covariance).layout.fit_kind
-    points = [_point(views, kind) for views in job.load("project", Projections).checkpoints]
+    covariance = job.load("covariance", Covariance)
+    points = [_point(views, covariance) for views in job.load("project", Projections).checkpoints]
     rows = [[point.analyses[name] for name in ANALYSES] for point in points]
     record = Fits(
         sigma_px=np.array([[m.fit.sigma_px if m.fit else np.nan for m in row] for row in rows]),
@@ -20,13 +19,15 @@ def compute(job: Job) -> None:
     job.save(record, signal="sigma_px", units={"sigma_px": "pixels", "snr": "1"})
 
 
-def _point(views: Views, kind: Kind) -> Point:
+def _point(views: Views, covariance: Covariance) -> Point:
+    kind = covariance.layout.fit_kind
     peak, (top, left) = views.unshrunk, views.window_origin
-    analyses = {
-        "raw": measure(views.raw, kind=kind, peak=peak),
-        "windowed": measure(views.windowed, kind=kind, peak=peak and moved(peak, -top, -left)),
-        "regularized": Measurement(None, None, "what is stored of these frames does not give it")
-        if views.regularized is None
-        else measure(views.regularized, kind=kind, peak=peak),
-    }
+    why = "what is stored of these frames does not give it"
+    analyses = dict.fromkeys(ANALYSES, Measurement(None, None, why))
+    analyses["raw"] = measure(views.raw, kind=kind, peak=peak)
+    if covariance.has_matrix:
+        in_window = peak and moved(peak, -top, -left)
+        analyses["windowed"] = measure(views.windowed, kind=kind, peak=in_window)
+    if views.regularized is not None:
+        analyses["regularized"] = measure(views.regularized, kind=kind, peak=peak)
     return Point(views.frames, views.seen, analyses, peak)

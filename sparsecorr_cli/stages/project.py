@@ -1,5 +1,7 @@
 """The matrices to their sum or minus projections."""
 
+import numpy as np
+
 from sparsecorr_cli.analysis.regularize import SparseMatrix
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.correlation.snapshots import Snapshot, window_boxes, window_corner
@@ -7,6 +9,7 @@ from sparsecorr_cli.pipeline.job import Job
 from sparsecorr_cli.stages.regularize import has_curve
 from sparsecorr_cli.store.contents import (
     ANALYSES,
+    Covariance,
     Level,
     Projections,
     Regularization,
@@ -16,6 +19,8 @@ from sparsecorr_cli.store.contents import (
 
 # The paper's window: 50 of 90 pixels.
 _WINDOW_SHARE = 5 / 9
+# In place of a projection that needs the matrix, where that was not kept.
+_NO_BINS = np.zeros((0, 0))
 
 
 def compute(job: Job) -> None:
@@ -26,13 +31,13 @@ def compute(job: Job) -> None:
     last, layout = shots[-1], shots[-1].layout
     largest, wanted = min(layout.height, layout.width), job.config.project.window_px
     side = max(round(_WINDOW_SHARE * largest), 1) if wanted == "auto" else min(wanted, largest)
-    warnings = []
-    if wanted != "auto" and wanted > largest:
+    has_matrix, warnings = job.load("covariance", Covariance).has_matrix, []
+    if has_matrix and wanted != "auto" and wanted > largest:
         warnings.append(
             f"project.window_px is {wanted}, more than the frames have, so {largest} is used."
         )
-    exact = job.load("regularize", SparseMatrix, "matrix").projection()
-    curve = has_curve(job.config.regularize)
+    exact = job.load("regularize", SparseMatrix, "matrix").projection() if has_matrix else None
+    curve = has_matrix and has_curve(job.config.regularize)
     views = [
         _views(shot, level, side, shot.regularized(level.shift, level.tau) if curve else None)
         for shot, level in zip(shots[:-1], levels[:-1], strict=True)
@@ -41,15 +46,16 @@ def compute(job: Job) -> None:
     idler = window_corner(layout, last.beam_centre_px[-2:], side)
     record = Projections(
         raw=layout.embed(last.raw),
-        windowed=last.windowed(side),
-        regularized=layout.embed(exact),
+        windowed=last.windowed(side) if has_matrix else _NO_BINS,
+        regularized=_NO_BINS if exact is None else layout.embed(exact),
         window_px=side,
         window_corner=window_corner(layout, last.beam_centre_px, side),
         checkpoints=views,
         warnings=warnings,
         idler_window_corner=idler if layout.two_beams else None,
     )
-    job.save(record, signal="regularized", units=dict.fromkeys(ANALYSES, "counts^2"))
+    signal = "regularized" if has_matrix else "raw"
+    job.save(record, signal=signal, units=dict.fromkeys(ANALYSES, "counts^2"))
 
 
 def _views(shot: Snapshot, level: Level, side_px: int, regularized: Array | None) -> Views:
@@ -59,7 +65,7 @@ def _views(shot: Snapshot, level: Level, side_px: int, regularized: Array | None
         frames=shot.frames,
         seen=shot.seen,
         raw=shot.raw,
-        windowed=shot.windowed(side_px)[kept.within(whole)],
+        windowed=shot.windowed(side_px)[kept.within(whole)] if shot.windows.size else _NO_BINS,
         regularized=regularized,
         window_origin=(kept.top - box.top, kept.left - box.left),
         unshrunk=level.unshrunk,

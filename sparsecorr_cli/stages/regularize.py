@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsecorr_cli.analysis.adam import solve_by_adam
 from sparsecorr_cli.analysis.interpolate import interpolate
+from sparsecorr_cli.analysis.measure import unshrunk_peak
 from sparsecorr_cli.analysis.penalty import Fidelity
 from sparsecorr_cli.analysis.regularize import Descent, solve_by_descent
 from sparsecorr_cli.analysis.tuning import Problem, set_up, threshold_keeping
@@ -13,6 +14,7 @@ from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.config import Regularize
 from sparsecorr_cli.correlation.pairs import PairMatrix
 from sparsecorr_cli.correlation.snapshots import Snapshot, take_snapshot
+from sparsecorr_cli.errors import DataError
 from sparsecorr_cli.pipeline.job import Job, Run
 from sparsecorr_cli.store.contents import (
     Covariance,
@@ -30,6 +32,11 @@ _USEFUL_SHARES = (0.5, 1e-5)
 
 def load_problem(run: Run, arm: str) -> Problem:
     """Eq. 2 for all of an arm's frames, as the config sets it up."""
+    if not run.load("covariance", arm, Covariance).has_matrix:
+        raise DataError(
+            f"The matrix of the {arm} arm was not kept (covariance.matrix is false), and lambda "
+            "acts on the matrix. Set covariance.matrix to true, and run 'sparsecorr run' first."
+        )
     return _load(run, arm)[0]
 
 
@@ -39,6 +46,25 @@ def has_curve(settings: Regularize) -> bool:
 
 
 def compute(job: Job) -> None:
+    if job.load("covariance", Covariance).has_matrix:
+        _shrink(job)
+    else:
+        _find_peaks(job)
+
+
+def _find_peaks(job: Job) -> None:
+    """Without a matrix there is nothing to shrink, and NaN stands for what λ would give."""
+    shots = load_snapshots(job.run.path("covariance", job.arm_name))
+    peaks = [unshrunk_peak(shot.raw, kind=shot.layout.fit_kind) for shot in shots]
+    levels = [Level(np.nan, np.nan, peak, None) for peak in peaks]
+    job.note("nothing to shrink, since the matrix was not kept")
+    signal = "unshrunk_sigma_px"
+    with job.output(signal=signal, units={signal: "pixels"}) as file:
+        write_record(file, Regularization(np.nan, np.nan, np.nan, 0, 0, np.nan, levels, None, []))
+        file[signal] = np.array([peak.sigma_px if peak else np.nan for peak in peaks])
+
+
+def _shrink(job: Job) -> None:
     settings, path = job.config.regularize, job.run.path("covariance", job.arm_name)
     levels = [_level(_set_up(shot, settings), settings) for shot in load_snapshots(path)[:-1]]
     problem, diagonal = _load(job.run, job.arm_name)

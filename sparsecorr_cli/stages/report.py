@@ -42,8 +42,9 @@ def compute(job: Job) -> None:
             if content:
                 for name, arm in content.arms.items():
                     write_record(file.create_group(name), arm)
-                signal = f"{next(iter(content.arms))}/matrices/conditional/regularized"
-                hdf5.describe(file, signal=signal, units=_UNITS)
+                name, arm = next(iter(content.arms.items()))
+                signal = "matrices/conditional/regularized" if arm.matrices else "field/mean"
+                hdf5.describe(file, signal=f"{name}/{signal}", units=_UNITS)
         publish(job.run, drawn, last=draft)
 
 

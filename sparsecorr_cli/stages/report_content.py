@@ -73,7 +73,7 @@ def _arm(run: Run, name: str, arm: ArmResults) -> ArmContent:
                 [p.unshrunk.sigma_px if p.unshrunk else np.nan for p in points]
             ),
         ),
-        matrices=_matrices(run, name, arm),
+        matrices=_matrices(run, name, arm) if covariance.has_matrix else None,
     )
 
 

@@ -71,7 +71,7 @@ def reach_px(arm: ArmResults) -> int:
 def peaks(arm: ArmResults, centre: tuple[int, int]) -> dict[str, Peak]:
     views, kind = arm.projections.checkpoints[-1], arm.covariance.layout.fit_kind
     found = {}
-    for name, measured in arm.fits.checkpoints[-1].analyses.items():
+    for name, measured in arm.measurements.items():
         top, left = views.window_origin if name == "windowed" else (0, 0)
         # Far enough to show a fit that has settled on the broad hill instead.
         reach = max(2 * reach_px(arm), math.ceil(3 * measured.fit.sigma_px) if measured.fit else 0)
