@@ -1,10 +1,10 @@
 """The paper's Gaussian fit of a projection (Eq. 9)."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
+from sparsecorr_cli.analysis.bells import best_bell
 from sparsecorr_cli.arrays import Array, Kind
 
 # Below this a Gaussian touches one bin only, and any narrower one fits as well.
@@ -16,6 +16,9 @@ _FEWEST_BINS = 5
 # The scatter is taken within 3 widths, which hold 99 % of a peak, and this margin, so that a
 # narrow peak still has a hundred bins.
 _SCATTER_REACH, _SCATTER_MARGIN_PX = 3, 6
+# MINPACK's codes for success.
+_CONVERGED = (1, 2, 3, 4)
+_TINY = 1e-150
 
 
 class FitError(ValueError):
@@ -107,7 +110,8 @@ def fit_gaussian(projection: Array, *, kind: Kind) -> GaussianFit:
         raise FitError("the frames are too small for a two-dimensional fit")
     if np.ptp(projection[usable]) == 0:
         raise FitError("the projection is flat")
-    fit = _refine(projection, usable, _best_template(projection, usable, kind))
+    amplitude, y, x, sigma, offset = best_bell(projection, usable, centred=kind == "minus")
+    fit = _refine(projection, usable, GaussianFit(amplitude, y, x, sigma, sigma, offset))
     height, width = projection.shape
     if fit.amplitude <= 0 or not (0 <= fit.y_px <= height - 1 and 0 <= fit.x_px <= width - 1):
         raise FitError("the projection has no peak")
@@ -122,27 +126,10 @@ def fit_gaussian(projection: Array, *, kind: Kind) -> GaussianFit:
 
 def _refine(projection: Array, usable: Array, start: GaussianFit) -> GaussianFit:
     """Least squares over the usable bins, from a starting point."""
-    from scipy.optimize import OptimizeWarning, curve_fit
+    from scipy.optimize import leastsq
 
-    ys, xs = np.nonzero(usable)
-    rows, columns = (np.arange(size) for size in projection.shape)
     scale = float(np.ptp(projection[usable])) or 1.0
-
-    def parts(y0: float, x0: float, sigma_y: float, sigma_x: float) -> tuple[Array, Array, Array]:
-        u, v = (rows - y0) / sigma_y, (columns - x0) / sigma_x
-        # Cut far tails to zero: subnormal numbers would slow every later step.
-        bell_y, bell_x = (np.where(np.abs(w) < 12, np.exp(-0.5 * w * w), 0) for w in (u, v))
-        return u, v, bell_y[ys] * bell_x[xs]
-
-    def model(_: object, amplitude: float, offset: float, *shape: float) -> Array:
-        return amplitude * parts(*shape)[2] + offset
-
-    def slopes(_: object, amplitude: float, _offset: float, *shape: float) -> Array:
-        u, v, bell = parts(*shape)
-        u, v = u[ys], v[xs]
-        by_y, by_x = amplitude / shape[2] * bell * u, amplitude / shape[3] * bell * v
-        return np.array([bell, np.ones(len(bell)), by_y, by_x, by_y * u, by_x * v])
-
+    misfit = _Misfit(np.where(usable, projection / scale, 0), usable)
     first = [
         start.amplitude / scale,
         start.offset / scale,
@@ -151,59 +138,88 @@ def _refine(projection: Array, usable: Array, start: GaussianFit) -> GaussianFit
         start.sigma_y_px,
         start.sigma_x_px,
     ]
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", OptimizeWarning)
-        try:
-            best, spread = curve_fit(
-                model,
-                None,
-                projection[usable] / scale,
-                first,
-                jac=slopes,
-                col_deriv=True,
-                maxfev=60,
-                ftol=1e-9,
-            )
-        except RuntimeError:
-            raise FitError("the fit did not converge") from None
-        signs = np.sign(best[4:]) / 2
-        error = float(np.sqrt(signs @ spread[4:, 4:] @ signs))
-    if not np.isfinite(best).all():
-        raise FitError("the fit did not converge")
+    with np.errstate(all="ignore"):
+        best, spread, end, _, status = leastsq(
+            misfit.residuals, first, Dfun=misfit.slopes, full_output=True, maxfev=60, ftol=1e-9
+        )
+        if status not in _CONVERGED or not np.isfinite(best).all():
+            raise FitError("the fit did not converge")
+        signs, variance = np.sign(best[4:]) / 2, end["fvec"][0] ** 2 / (usable.sum() - len(best))
+        error = np.inf if spread is None else np.sqrt(variance * signs @ spread[4:, 4:] @ signs)
     amplitude, offset, y0, x0, sigma_y, sigma_x = map(float, best)
-    return GaussianFit(amplitude * scale, y0, x0, abs(sigma_y), abs(sigma_x), offset * scale, error)
+    shape = y0, x0, abs(sigma_y), abs(sigma_x)
+    return GaussianFit(amplitude * scale, *shape, offset * scale, float(error))
 
 
-def _best_template(projection: Array, usable: Array, kind: Kind) -> GaussianFit:
-    """The round Gaussian that explains most: a narrow and a broad peak are separate minima."""
-    count, level = usable.sum(), float(projection[usable].mean())
-    centred, weights = np.where(usable, projection - level, 0), usable.astype(np.float64)
-    candidates = []
-    for sigma in np.geomspace(0.7, max(projection.shape) / 4, 8):
-        step = max(int(sigma / 2), 1)
-        ys, xs = (
-            np.array([size // 2]) if kind == "minus" else np.arange(0, size, step)
-            for size in projection.shape
-        )
-        along_y, along_x = (
-            np.exp(-0.5 * np.minimum(((np.arange(size) - centres[:, None]) / sigma) ** 2, 100))
-            for size, centres in zip(projection.shape, (ys, xs), strict=True)
-        )
-        overlap, area = along_y @ centred @ along_x.T, along_y @ weights @ along_x.T
-        power = np.maximum(along_y**2 @ weights @ (along_x**2).T - area**2 / count, 1e-3)
-        score = overlap / np.sqrt(power)
-        at = np.unravel_index(score.argmax(), score.shape)
-        amplitude = overlap[at] / power[at]
-        offset = level - amplitude * area[at] / count
-        start = GaussianFit(amplitude, float(ys[at[0]]), float(xs[at[1]]), sigma, sigma, offset)
-        candidates.append((score[at], start))
-    return max(candidates, key=lambda candidate: candidate[0])[1]
+class _Misfit:
+    """Eq. 9 less the data, in seven numbers in place of one for each bin.
+
+    Least squares sees the residuals r and their slopes J only through rᵀr, Jᵀr and JᵀJ, so any r
+    and J with the same products give it the same steps. Each slope is a function of y times one
+    of x, and J itself is never needed. The parameters are A, B, y₀, x₀, σy and σx.
+    """
+
+    def __init__(self, data: Array, usable: Array) -> None:
+        self._data, self._weights = data, usable.astype(np.float64)
+        self._at, self._left = b"", np.empty(data.shape)
+
+    def _move_to(self, parameters: Array) -> None:
+        if parameters.tobytes() == self._at:
+            return
+        self._at = parameters.tobytes()
+        amplitude, offset, y0, x0, sigma_y, sigma_x = parameters
+        self._along_y = _factors(len(self._data), y0, sigma_y)[[0, 1, 2, 0, 3, 0]]
+        self._along_x = _factors(len(self._data.T), x0, sigma_x)[[0, 1, 0, 2, 0, 3]]
+        self._along_y[2:] *= amplitude
+        np.matmul(self._along_y[:2].T * [amplitude, offset], self._along_x[:2], out=self._left)
+        self._left *= self._weights
+        self._left -= self._data
+        self._length = float(np.linalg.norm(self._left))
+
+    def residuals(self, parameters: Array) -> Array:
+        self._move_to(parameters)
+        return np.array([self._length, 0, 0, 0, 0, 0, 0])
+
+    def slopes(self, parameters: Array) -> Array:
+        self._move_to(parameters)
+        y, x = self._along_y, self._along_x
+        along_residuals = (y @ self._left * x).sum(axis=1) / (self._length or 1)
+        pairs_y, pairs_x = ((along[:, None] * along).reshape(36, -1) for along in (y, x))
+        products = (pairs_y @ self._weights * pairs_x).sum(axis=1).reshape(6, 6)
+        if not np.isfinite(products).all():
+            raise FitError("the fit did not converge")
+        # The other rows are a square root of the rest of JᵀJ, taken in units that are alike.
+        units = np.sqrt(products.diagonal()) + _TINY
+        rest = (products - along_residuals[:, None] * along_residuals) / units / units[:, None]
+        values, vectors = np.linalg.eigh(rest)
+        return np.vstack([along_residuals, (vectors * np.sqrt(np.abs(values))).T * units])
+
+
+def _factors(size: int, centre_px: float, sigma_px: float) -> Array:
+    """Along one axis: the bell, ones, and the bell's slopes by its centre and by its width."""
+    u = (np.arange(size) - centre_px) / sigma_px
+    # Cut far tails to zero: subnormal numbers would slow every later step.
+    bell = np.where(np.abs(u) < 12, np.exp(-0.5 * u * u), 0)
+    slope = bell * u / sigma_px
+    return np.array([bell, np.ones(size), slope, slope * u])
 
 
 def _stands_out(fit: GaussianFit, projection: Array, usable: Array) -> bool:
     """Noise is strongest where the peak is expected, so the scatter is taken there."""
-    distance, model = fit.distance(projection.shape), fit.model(projection.shape)
     reach = _SCATTER_REACH + _SCATTER_MARGIN_PX / min(fit.sigma_y_px, fit.sigma_x_px)
-    near = usable & (distance < reach)
-    scatter = np.sqrt(np.mean((projection - model)[near] ** 2))
-    return bool(np.linalg.norm(model[near] - fit.offset) > _LEAST_SIGNIFICANCE * scatter)
+    patch, distance = surroundings(fit, reach, projection.shape)
+    near = usable[patch] & (distance < reach)
+    peak = fit.amplitude * np.exp(-0.5 * distance[near] ** 2)
+    scatter = np.sqrt(np.mean((projection[patch][near] - fit.offset - peak) ** 2))
+    return bool(np.linalg.norm(peak) > _LEAST_SIGNIFICANCE * scatter)
+
+
+def surroundings(
+    fit: GaussianFit, reach: float, shape: tuple[int, ...]
+) -> tuple[tuple[slice, ...], Array]:
+    """A rectangle that holds all bins within ``reach`` widths, and ``distance`` over it."""
+    axes = (fit.y_px, fit.sigma_y_px, shape[0]), (fit.x_px, fit.sigma_x_px, shape[1])
+    away = [(np.arange(size) - centre) / sigma for centre, sigma, size in axes]
+    near = [np.flatnonzero(np.abs(widths) <= reach) for widths in away]
+    rows, columns = (slice(bins[0], bins[-1] + 1) if len(bins) else slice(0) for bins in near)
+    return (rows, columns), np.hypot(away[0][rows, None], away[1][columns])

@@ -4,7 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsecorr_cli.analysis.fit import FitError, GaussianFit, fit_gaussian, usable_bins
+from sparsecorr_cli.analysis.fit import (
+    FitError,
+    GaussianFit,
+    fit_gaussian,
+    surroundings,
+    usable_bins,
+)
 from sparsecorr_cli.arrays import Array, Kind
 from sparsecorr_cli.correlation.layout import Box
 
@@ -64,7 +70,9 @@ def snr(projection: Array, *, kind: Kind, peak: GaussianFit | None = None) -> fl
     if peak is None:
         y, x = np.unravel_index(np.where(usable, projection, -np.inf).argmax(), projection.shape)
         peak = GaussianFit(0, float(y), float(x), 1, 1, 0)
-    inside = peak.distance(projection.shape) <= PEAK_REACH
+    patch, distance = surroundings(peak, PEAK_REACH, projection.shape)
+    inside = np.zeros(projection.shape, bool)
+    inside[patch] = distance <= PEAK_REACH
     top, background = projection[usable & inside], projection[usable & ~inside]
     if not len(top) or len(background) < _FEWEST_BACKGROUND_BINS or top.max() <= 0:
         return None
@@ -106,7 +114,7 @@ def moved(fit: GaussianFit, dy_px: float, dx_px: float) -> GaussianFit:
     return replace(fit, y_px=fit.y_px + dy_px, x_px=fit.x_px + dx_px)
 
 
-def _surroundings(y_px: float, x_px: float, radius_px: float, shape: tuple[int, ...]) -> Box:
+def _box_around(y_px: float, x_px: float, radius_px: float, shape: tuple[int, ...]) -> Box:
     box = Box.around(round(y_px), round(x_px), int(np.ceil(radius_px)))
     return box.overlap(Box(0, 0, shape[0], shape[1]))
 
@@ -142,7 +150,7 @@ def unshrunk_peak(raw: Array, *, kind: Kind) -> GaussianFit | None:
     usable, radius = usable_bins(raw, kind), _FIRST_RADIUS_PX
     found = None
     while True:
-        box = _surroundings(y, x, radius, raw.shape)
+        box = _box_around(y, x, radius, raw.shape)
         local = _fit_on_hill(raw[box.slices], usable[box.slices], y - box.top, x - box.left)
         if local:
             found = moved(local, box.top, box.left)
