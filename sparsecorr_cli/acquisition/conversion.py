@@ -1,25 +1,29 @@
 """Cutting a series into segments, and packing each. ``convert`` runs on any worker."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
 
+from sparsecorr_cli.acquisition.packing import Notes, pack, survey
+from sparsecorr_cli.acquisition.placing import locate
 from sparsecorr_cli.acquisition.reading import OpenFiles
 from sparsecorr_cli.acquisition.recipe import Recipe
 from sparsecorr_cli.acquisition.series import Piece
-from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.frames import chunks
-from sparsecorr_cli.frames.chunks import BitFrames, Chunk, DenseFrames, EventFrames
+from sparsecorr_cli.frames.chunks import Chunk, DenseFrames
+from sparsecorr_cli.frames.tally import Tally, value_hashes
 from sparsecorr_cli.store.hdf5 import DamagedFileError, digest
-from sparsecorr_cli.store.manifest import Segment, segment_path
+from sparsecorr_cli.store.in_place import FramesChangedError, Places
+from sparsecorr_cli.store.manifest import Segment, found_path, places_path, segment_path
 from sparsecorr_cli.store.segments import (
-    Statistics,
     form_of,
-    lows_of_counts,
-    read_segment,
+    open_segment,
+    output_of,
     write_segment,
 )
 
@@ -33,10 +37,17 @@ class Cut:
 
 
 @dataclass(frozen=True)
-class Converted:
-    segment: Segment
-    sums: Array  # (H, W) over its frames
-    squares: Array
+class Keeping:
+    """How segments are kept."""
+
+    arm_folder: Path
+    reuse: bool  # those that are there already
+    in_place: bool = False  # analog frames stay in their files, where the format allows
+    only_copies: bool = False  # those that were left in their files are copied after all
+
+    def has(self, name: str) -> bool:
+        path = segment_path if self.only_copies else found_path
+        return path(self.arm_folder, name).exists()
 
 
 def cut(
@@ -75,65 +86,61 @@ def _grouped(pieces: Sequence[Piece], sizes: Iterator[int]) -> Iterator[list[Pie
 
 
 def convert(
-    arm_folder: Path, part: Cut, recipe: Recipe, reuse: bool, files: OpenFiles | None = None
-) -> Converted:
+    part: Cut, recipe: Recipe, keeping: Keeping, files: OpenFiles | None = None
+) -> tuple[Segment, Notes]:
     """Write the segment, unless it is there already and may be reused."""
-    path = segment_path(arm_folder, part.name)
+    folder, found = keeping.arm_folder, found_path(keeping.arm_folder, part.name)
+    if keeping.reuse and found.exists():
+        # Even where a copy is to replace it: this shows that the files still hold its frames.
+        with suppress(DamagedFileError):
+            stored = _reread(found, part.name, recipe)
+            if keeping.has(part.name):
+                return stored
+    with OpenFiles(*recipe.options) as own:
+        files = files or own
+        output = output_of(found) if keeping.in_place else None
+        content, notes = _read(part.pieces, recipe, files, output)
+    path = (places_path if isinstance(content, Places) else segment_path)(folder, part.name)
+    write_segment(path, content, notes.statistics, notes.hashes)
+    if found != path:
+        found.unlink(missing_ok=True)
+    return Segment(part.name, len(notes.hashes), form_of(content)), notes
+
+
+def _reread(path: Path, name: str, recipe: Recipe) -> tuple[Segment, Notes]:
+    frames, tally = open_segment(path), Tally(recipe.shape)
+    tally.add(frames.read(0, len(frames)))
+    statistics, hashes = frames.all_statistics(tally.sums.size), frames.hashes(0, len(frames))
+    segment = Segment(name, len(frames), frames.forms[0])
+    return segment, Notes(statistics, hashes, tally.sums, tally.squares)
+
+
+def _read(
+    pieces: list[Piece], recipe: Recipe, files: OpenFiles, output: Path | None
+) -> tuple[Chunk | Places, Notes]:
+    """Given the ``output`` folder, analog frames are left in place if they can be."""
+    batches = partial(files.batches, pieces, recipe.region)
+    cameras = locate(pieces, files) if output else None
+    if not (output and cameras):
+        return pack(batches(), recipe)
+    if notes := survey(batches(), recipe.shape):
+        checksums = notes.hashes
+    else:
+        chunk, notes = pack(batches(), recipe)
+        if not isinstance(chunk, DenseFrames):
+            return chunk, notes
+        checksums = np.concatenate([value_hashes(frames) for frames in batches()])
+    windows = np.array([[[side.start, side.stop] for side in w] for w in recipe.region.windows])
+    places = Places(cameras, windows, checksums, recipe.region.flip)
+    return (places, notes) if _lead_to_frames(places, output) else pack(batches(), recipe)
+
+
+def _lead_to_frames(places: Places, output: Path) -> bool:
+    """Try each file's first and last frame, so that a wrong offset costs a copy, not the run."""
+    edges = np.hstack([camera.starts for camera in places.cameras])
+    numbers = np.unique(np.hstack([edges - 1, edges]).clip(0, len(places.checksums) - 1))
     try:
-        chunk = read_segment(path) if reuse and path.exists() else None
-    except DamagedFileError:
-        chunk = None
-    if chunk is None:
-        with OpenFiles(*recipe.options) as own:
-            chunk, statistics = _pack((files or own).batches(part.pieces, recipe.region), recipe)
-        write_segment(path, chunk, statistics)
-    sums = chunk.pixel_sums()
-    squares = sums if isinstance(chunk, BitFrames) else chunk.pixel_sums(2)
-    return Converted(Segment(part.name, len(chunk), form_of(chunk)), sums, squares)
-
-
-def _pack(stream: Iterator[Array], recipe: Recipe) -> tuple[Chunk, Statistics]:
-    parts: list[Chunk] = []
-    statistics = []
-    for recorded in stream:
-        frames = recipe.counts(recorded)
-        part = (chunks.encode(frames, type(parts[-1])) if parts else None) or chunks.encode(frames)
-        assert part is not None
-        if isinstance(part, DenseFrames):
-            part = DenseFrames(np.array(part.values, order="C"))
-        totals, peaks = _totals_and_peaks(part, frames)
-        if frames is not recorded:
-            peaks = recorded.max(axis=(1, 2))
-        if frames is not recorded or isinstance(part, DenseFrames):
-            lows = recorded.min(axis=(1, 2))
-        else:
-            lows = lows_of_counts(totals, peaks, frames[0].size)
-        statistics.append((totals, lows, peaks))
-        parts.append(part)
-    whole = chunks.concatenate(parts)
-    # The first batch chose the form, and may have been blank or a flash.
-    if len(set(map(type, parts))) > 1 or _misjudged(whole):
-        whole = chunks.encode(whole.dense()) or whole
-    return whole, Statistics(*(np.concatenate(column) for column in zip(*statistics, strict=True)))
-
-
-def _misjudged(chunk: Chunk) -> bool:
-    if isinstance(chunk, EventFrames):
-        size = len(chunk) * chunk.shape[0] * chunk.shape[1]
-        binary = chunk.values.max(initial=0) <= 1
-        limit = chunks.EVENTS_OVER_BITS if binary else chunks.EVENTS_OVER_DENSE
-        return len(chunk.pixels) > 2 * limit * size
-    return isinstance(chunk, DenseFrames) and chunks.best_form(chunk.values[-1:]) is not DenseFrames
-
-
-def _totals_and_peaks(part: Chunk, frames: Array) -> tuple[Array, Array]:
-    if isinstance(part, EventFrames):
-        totals = np.diff(np.concatenate([[0], np.cumsum(part.values, dtype=np.int64)])[part.bounds])
-        peaks = np.zeros(len(part), np.uint8)
-        peaks[totals > 0] = np.maximum.reduceat(part.values, part.bounds[:-1][totals > 0])
-        return totals, peaks
-    if isinstance(part, BitFrames):
-        totals = np.array([np.count_nonzero(frame) for frame in frames])
-        return totals, (totals > 0).astype(np.uint8)
-    wide = np.float64 if frames.dtype.kind == "f" else np.int64
-    return part.values.sum(axis=(1, 2), dtype=wide), part.values.max(axis=(1, 2))
+        places.read_into(output, numbers, places.empty(len(numbers)))
+    except FramesChangedError:
+        return False
+    return True

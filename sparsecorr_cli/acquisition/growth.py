@@ -10,6 +10,7 @@ from sparsecorr_cli.acquisition.reading import OpenFiles
 from sparsecorr_cli.acquisition.recipe import Recipe
 from sparsecorr_cli.acquisition.series import Series
 from sparsecorr_cli.store.hdf5 import DamagedFileError
+from sparsecorr_cli.store.in_place import FramesChangedError
 from sparsecorr_cli.store.manifest import Manifest
 
 # So many pixels at each end of what is stored tell a longer file from a new one of the same name.
@@ -50,7 +51,7 @@ def _is_stored(lit: Series, recipe: Recipe, old: Manifest, arm_folder: Path, sta
             now = [np.array(recipe.counts(part)) for part in files.batches(pieces, recipe.region)]
             try:
                 before = stored.read(first, first + count).dense()
-            except DamagedFileError:
+            except (DamagedFileError, FramesChangedError):
                 return False
             if not np.array_equal(np.concatenate(now), before):
                 return False

@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from sparsecorr_cli.acquisition.inventory import Entry
-from sparsecorr_cli.acquisition.region import MIRRORED, Region, region_of
+from sparsecorr_cli.acquisition.region import Region, region_of
 from sparsecorr_cli.arrays import KINDS
 from sparsecorr_cli.config import Config, Matrices
 from sparsecorr_cli.correlation.layout import Layout
 from sparsecorr_cli.correlation.sums import matrix_type
 from sparsecorr_cli.errors import ConfigError, DataError, TruncatedFileError
+from sparsecorr_cli.frames.cropping import MIRRORED
 from sparsecorr_cli.readers.matrices import MatrixFile, Reading, open_matrix
 
 _AUTHORS_NAME = re.compile(r"_partial_(\d+)$")

@@ -12,12 +12,11 @@ from sparsecorr_cli.acquisition.series import Piece
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.errors import DataError
 from sparsecorr_cli.frames.chunks import WORD
+from sparsecorr_cli.frames.filler import LARGEST_COUNT, with_filler_zeroed
 from sparsecorr_cli.readers import FrameStack, open_source
 
 # Read this much at a time, so that every pass over it runs from the cache.
 _BATCH_BYTES = 1 << 21
-# Products of larger values would overflow single precision.
-_LARGEST_COUNT = 1e15
 
 
 class FileChangedError(DataError):
@@ -39,7 +38,7 @@ class OpenFiles:
         buffers = [np.empty(0, np.uint8) for _ in self._options]
         for piece in pieces:
             try:
-                stacks = [self._stack(*camera) for camera in enumerate(piece.cameras)]
+                stacks = [self.stack(*camera) for camera in enumerate(piece.cameras)]
                 frame_bytes = max(s.shape[1] * s.shape[2] * s.dtype.itemsize for s in stacks)
                 step = max(_BATCH_BYTES // frame_bytes // WORD, 1) * WORD
                 if buffers[0].nbytes < (size := min(step, piece.frames) * frame_bytes):
@@ -49,7 +48,7 @@ class OpenFiles:
                     reads = zip(stacks, batch.cameras, buffers, strict=True)
                     frames = region.crop(*(s.read(at.start, at.stop, out) for s, at, out in reads))
                     if frames.dtype.kind == "f" and not _are_counts(frames):
-                        frames = _with_filler_zeroed(frames)
+                        frames = with_filler_zeroed(frames)
                         if check and not _are_counts(frames):
                             raise _no_count(frames, batch, region)
                     yield frames
@@ -59,7 +58,8 @@ class OpenFiles:
                         path = entry.source.path
                         raise FileChangedError(f"{path} changed while it was read. Run again.")
 
-    def _stack(self, camera: int, piece: Piece) -> FrameStack:
+    def stack(self, camera: int, piece: Piece) -> FrameStack:
+        """The piece's file, open until this thread asks for another of that camera."""
         slot, entry = (threading.get_ident(), camera), piece.entry
         if slot in self._open and self._open[slot][0] != entry:
             self._open.pop(slot)[1].close()
@@ -79,19 +79,11 @@ class OpenFiles:
 
 
 def _are_counts(frames: Array) -> bool:
-    return max(float(frames.max()), -float(frames.min())) < _LARGEST_COUNT
-
-
-def _with_filler_zeroed(frames: Array) -> Array:
-    """An array made beforehand may be filled with NaN, or with a huge number."""
-    first = frames[:, :1, :1]
-    constant = np.all((frames == first) | (np.isnan(frames) & np.isnan(first)), axis=(1, 2))
-    no_count = ~(np.abs(first.astype(np.float64)) < _LARGEST_COUNT)
-    return np.where(constant[:, None, None] & no_count, 0, frames)
+    return max(float(frames.max()), -float(frames.min())) < LARGEST_COUNT
 
 
 def _no_count(frames: Array, batch: Piece, region: Region) -> DataError:
-    frame, y, x = np.argwhere(~(np.abs(frames.astype(np.float64)) < _LARGEST_COUNT))[0]
+    frame, y, x = np.argwhere(~(np.abs(frames.astype(np.float64)) < LARGEST_COUNT))[0]
     beam, row = divmod(y, frames.shape[1] // len(region.windows))
     entry, first, *_ = batch.cameras[-1] if beam else batch
     return DataError(

@@ -4,19 +4,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.config import Config
 from sparsecorr_cli.config.schema import Roi
 from sparsecorr_cli.errors import ConfigError
 from sparsecorr_cli.frames.binning import binned
+from sparsecorr_cli.frames.cropping import MIRRORED, cropped
 
 Window = tuple[slice, slice]  # rows and columns of the sensor
 Sensor = tuple[int, int]  # height and width
-
-# Whether each setting of ``flip`` reverses the rows' order, and the columns'.
-MIRRORED = {None: (False, False), "x": (False, True), "y": (True, False), "both": (True, True)}
 
 
 @dataclass(frozen=True)
@@ -54,11 +50,7 @@ class Region:
 
     def crop(self, *cameras: Array) -> Array:
         """From the whole frames (..., rows, columns) of one camera, or of two."""
-        signal = cameras[0][..., *self.windows[0]]
-        if not self.two_beams:
-            return signal
-        axes = tuple((np.flatnonzero(MIRRORED[self.flip]) - 2).tolist())
-        return np.concatenate([signal, np.flip(cameras[-1][..., *self.windows[1]], axes)], axis=-2)
+        return cropped(cameras, self.windows, self.flip)
 
     def bins_with(self, *masks: Array) -> Array:
         """The stored pixels that hold a marked pixel of the one sensor, or of the two."""

@@ -11,8 +11,9 @@ from sparsecorr_cli.acquisition.reading import OpenFiles
 from sparsecorr_cli.acquisition.recipe import Recipe
 from sparsecorr_cli.acquisition.series import READER_VERSION
 from sparsecorr_cli.store.hdf5 import DamagedFileError
-from sparsecorr_cli.store.manifest import Manifest, segment_path
-from sparsecorr_cli.store.segments import is_of_first_release, read_segment
+from sparsecorr_cli.store.in_place import FramesChangedError
+from sparsecorr_cli.store.manifest import Manifest, found_path
+from sparsecorr_cli.store.segments import is_of_first_release, open_segment
 
 # A reader misreads a whole file alike, so this many pixels of each show it, even in faint light.
 _COMPARED_PIXELS = 1 << 20
@@ -33,23 +34,23 @@ def was_misread(
     listed = {s.name for s in (*old.with_dropped().segments, *old.dark_segments)} if old else set()
     with OpenFiles(*recipe.options) as files:
         for part in cuts:
-            path = segment_path(arm_folder, part.name)
+            path = found_path(arm_folder, part.name)
             try:
                 suspect = part.name in listed or (path.exists() and is_of_first_release(path))
                 if suspect and not _agrees(path, part, recipe, files):
                     return True
-            except DamagedFileError:
+            except (DamagedFileError, FramesChangedError):
                 if part.name in listed:
                     return True
     return False
 
 
 def _agrees(path: Path, part: Cut, recipe: Recipe, files: OpenFiles) -> bool:
-    stored, done = read_segment(path), 0
+    stored, done = open_segment(path), 0
     most = _COMPARED_PIXELS // math.prod(recipe.shape) + 1
     for piece in part.pieces:
         now = recipe.counts(next(files.batches([piece.part(0, most)], recipe.region)))
-        if not np.array_equal(stored.take(done + np.arange(len(now))).dense(), now):
+        if not np.array_equal(stored.read(done, done + len(now)).dense(), now):
             return False
         done += piece.frames
     return True

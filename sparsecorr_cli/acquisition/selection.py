@@ -19,6 +19,7 @@ from sparsecorr_cli.frames.screening import (
     frame_limits,
     judge_frames,
 )
+from sparsecorr_cli.frames.tally import Statistics
 from sparsecorr_cli.store.manifest import Manifest
 from sparsecorr_cli.store.segments import StoredFrames
 
@@ -43,10 +44,14 @@ class Selection:
 def select(config: Config, arm: str, manifest: Manifest, frames: StoredFrames) -> Selection:
     """Repeated frames are left out whatever ``camera.reject_frames`` says."""
     camera = config.camera
-    # The first release looked for neither, and its frames may have outlived their files.
-    found = find_unreal(frames, manifest.sums.size) if manifest.filler is None else manifest
-    filler, repeated = (mask_of(spans, len(frames)) for spans in (found.filler, found.repeated))
-    verdicts, saturated_share = _judge(frames, filler | repeated)
+    statistics = frames.all_statistics(manifest.sums.size)
+    spans = manifest.filler, manifest.repeated
+    if manifest.filler is None:
+        # The first release looked for neither, and its frames may have outlived their files.
+        hashes = frames.hashes(0, len(frames))
+        spans = find_unreal(frames, statistics, hashes, manifest.sums.size)[:2]
+    filler, repeated = (mask_of(each, len(frames)) for each in spans)
+    verdicts, saturated_share = _judge(statistics, filler | repeated)
     verdicts[filler] = BLANK
     if camera.reject_frames is None:
         verdicts[:] = 0
@@ -92,17 +97,15 @@ def _sums(frames: StoredFrames, numbers: Array, shape: tuple[int, ...]) -> tuple
     return sums, squares
 
 
-def _judge(frames: StoredFrames, unreal: Array) -> tuple[Array, float]:
+def _judge(statistics: Statistics, unreal: Array) -> tuple[Array, float]:
     """Each frame's verdict, and the share that is saturated, by the limits of the real frames."""
-    total = len(frames)
-    ranges = [(at, min(at + _STRIDE_FRAMES, total)) for at in range(0, total, _STRIDE_FRAMES)]
-    share = _STRIDE_FRAMES // len(ranges) + 1
-    sample = []
-    for start, stop in ranges:
-        real = np.flatnonzero(~unreal[start:stop])[:share]
-        if len(real):
-            span = start, start + real[-1] + 1
-            sample.append(np.array([*frames.statistics(*span), frames.lows(*span)])[:, real])
-    limits = frame_limits(*np.concatenate(sample, axis=1))
-    verdicts = [judge_frames(*frames.statistics(start, stop), limits) for start, stop in ranges]
+    totals, lows, peaks = statistics
+    parts = [slice(at, at + _STRIDE_FRAMES) for at in range(0, len(totals), _STRIDE_FRAMES)]
+    share = _STRIDE_FRAMES // len(parts) + 1
+    sample = np.concatenate([part.start + np.flatnonzero(~unreal[part])[:share] for part in parts])
+    limits = frame_limits(totals[sample], peaks[sample], lows[sample])
+    verdicts = [
+        judge_frames(totals[part].astype(np.float64), peaks[part].astype(np.float64), limits)
+        for part in parts
+    ]
     return np.concatenate(verdicts), limits.saturated_share

@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from sparsecorr_cli.acquisition.recipe import first_frames
-from sparsecorr_cli.acquisition.region import MIRRORED, WHOLE_SENSOR
+from sparsecorr_cli.acquisition.region import WHOLE_SENSOR
 from sparsecorr_cli.acquisition.selection import bad_pixels_of
 from sparsecorr_cli.acquisition.series import Series, some_names
 from sparsecorr_cli.arrays import KINDS, Array
+from sparsecorr_cli.frames.cropping import MIRRORED
 from sparsecorr_cli.frames.filler import mask_of
 from sparsecorr_cli.frames.pairing import MOST_SLIP_FRAMES, Pairing, find_pairing
 from sparsecorr_cli.frames.screening import find_bad_pixels
@@ -40,13 +41,15 @@ _LIT_SHARE, _AS_NOISY = 0.5, 0.9
 _SURROUNDINGS_SHARE = 0.5
 
 
-def about(name: str, manifest: Manifest, lit: Series, arm_folder: Path) -> Iterator[str]:
-    """Warnings for the arm ``name``."""
+def about(
+    name: str, manifest: Manifest, lit: Series, arm_folder: Path, totals: Array
+) -> Iterator[str]:
+    """Warnings for the arm ``name``, whose frames add up to these ``totals``."""
     frames, pixels = manifest.stored_frames(arm_folder), manifest.sums.size
     real = ~mask_of(manifest.filler, len(frames))
     if pixels > 1 and np.ptp(manifest.sums) == 0 == np.ptp(manifest.squares):
         yield "Every frame is blank. Check that the camera recorded, and camera.threshold."
-    if dark_files := _dark_files(lit, frames, real, pixels):
+    if dark_files := _dark_files(lit, frames, totals, real, pixels):
         yield (
             f"Dark frames seem to be among the frames: there is almost no light in {dark_files}. "
             "Beside lit frames they correlate every pixel with every other. Name them under "
@@ -139,7 +142,7 @@ def _are_lit(darks: StoredFrames, lit: Array, pixels: int) -> bool:
     return whole > _AS_NOISY if beam is None else beam > _LIT_SHARE
 
 
-def _dark_files(lit: Series, frames: StoredFrames, real: Array, pixels: int) -> str:
+def _dark_files(lit: Series, frames: StoredFrames, totals: Array, real: Array, pixels: int) -> str:
     """The names of the dimmest files, if they lack the light of the brightest."""
     starts = lit.starts()
 
@@ -148,7 +151,6 @@ def _dark_files(lit: Series, frames: StoredFrames, real: Array, pixels: int) -> 
         name, short = lit.entries[file].name, starts[file + 1] - starts[file] < _LEAST_FRAMES
         return re.sub(r"\d+", "", name) if short else name
 
-    totals = frames.all_statistics(pixels).totals
     groups, means, errors = [], [], []
     for _, members in groupby(range(len(lit.entries)), group):
         files = list(members)

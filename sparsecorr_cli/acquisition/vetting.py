@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsecorr_cli.acquisition.packing import Notes
 from sparsecorr_cli.acquisition.series import Series, some_names
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.frames.filler import find_filler, mask_of, spans_of
 from sparsecorr_cli.frames.repeats import LEAST_DISTINCT_PIXELS, find_repeats
+from sparsecorr_cli.frames.tally import Statistics
 from sparsecorr_cli.store.manifest import Manifest
 from sparsecorr_cli.store.segments import StoredFrames
 
@@ -21,24 +23,24 @@ class Unreal(NamedTuple):
     sketch: Array
 
 
-def find_unreal(frames: StoredFrames, pixels: int) -> Unreal:
-    totals, lows, peaks = frames.all_statistics(pixels)
+def find_unreal(frames: StoredFrames, statistics: Statistics, hashes: Array, pixels: int) -> Unreal:
+    """Overwrites the ``hashes`` of constant frames."""
+    totals, lows, peaks = statistics
     filler, constant = find_filler(totals, lows, peaks, pixels), lows == peaks
     # An analog frame's sum says nothing of how many pixels differ.
     analog = np.repeat([form == "dense" for form in frames.forms], frames.counts)
     bright = analog | (totals >= LEAST_DISTINCT_PIXELS)
-    del totals, lows, peaks, analog
-    hashes = frames.hashes(0, len(frames))
     hashes[constant] = 0
     repeats, sketch = find_repeats(hashes, bright, lambda at: frames.read(at, at + 1).dense()[0])
     repeated = spans_of(mask_of(repeats[:, :2], len(frames)) & ~filler)
     return Unreal(spans_of(filler), repeated, repeats, sketch)
 
 
-def vet(manifest: Manifest, lit: Series, arm_folder: Path) -> Manifest:
+def vet(manifest: Manifest, lit: Series, arm_folder: Path, notes: Notes) -> Manifest:
     """The manifest with its ``filler``, ``repeated`` and ``sketch``."""
     frames = manifest.stored_frames(arm_folder)
-    filler, repeated, repeats, sketch = find_unreal(frames, manifest.sums.size)
+    found = find_unreal(frames, notes.statistics, notes.hashes, manifest.sums.size)
+    filler, repeated, repeats, sketch = found
     said = [_about_repeats(repeats, repeated, lit)] if len(repeated) else []
     return replace(
         manifest,

@@ -57,6 +57,8 @@ class BitFrames:
 
     def take(self, index: Array) -> BitFrames:
         """The frames at the rising ``index``."""
+        if _is_run(index) and index[0] % WORD == 0 == len(index) % WORD:
+            return BitFrames(self.words[index[0] // WORD : index[-1] // WORD + 1], len(index))
         words = np.zeros((-(-len(index) // WORD), *self.words.shape[1:]), np.uint32)
         done = 0
         for run in np.split(index, np.flatnonzero(np.diff(index) != 1) + 1):
@@ -96,8 +98,9 @@ class EventFrames:
             bounds = self.bounds[index[0] : index[-1] + 2]
             run = slice(bounds[0], bounds[-1])
             return EventFrames(bounds - bounds[0], self.pixels[run], self.values[run], self.shape)
-        kept = np.isin(self.frame_of_event, index)
-        bounds = bounds_of(np.diff(self.bounds)[index])
+        lengths, taken = np.diff(self.bounds), np.zeros(len(self), bool)
+        taken[index] = True
+        bounds, kept = bounds_of(lengths[index]), np.repeat(taken, lengths)
         return EventFrames(bounds, self.pixels[kept], self.values[kept], self.shape)
 
     def pixel_sums(self, power: int = 1) -> Array:
@@ -144,37 +147,27 @@ def as_counts(frames: Array) -> Array | None:
     return counts if frames.dtype.kind != "f" or np.array_equal(counts, frames) else None
 
 
-def pack_bits(frames: Array) -> BitFrames:
-    """Pack (frames, H, W) uint8 zeros and ones."""
-    count, size = len(frames), -(-len(frames) // WORD)
-    if count % WORD:
-        frames = np.concatenate([frames, np.zeros((-count % WORD, *frames.shape[1:]), np.uint8)])
-    eights = frames.reshape(4 * size, 8, -1)
-    # Several pixels shift as one wide integer; a one never carries into the next byte.
-    wide = eights.view(f"u{np.gcd(eights.shape[2], 8)}")
-    octets = wide[:, 0].copy()
-    for bit in range(1, 8):
-        octets |= wide[:, bit] << bit
-    quarters = octets.view(np.uint8).reshape(size, 4, *frames.shape[1:])
-    words = quarters[:, 0].astype(np.uint32)
-    for quarter in range(1, 4):
-        words |= quarters[:, quarter].astype(np.uint32) << np.uint32(8 * quarter)
-    return BitFrames(words, count)
+def pack_bits(frames: Array) -> BitFrames | None:
+    """Pack (frames, H, W) uint8 counts; None unless they are zeros and ones."""
+    from sparsecorr_cli.kernels import packing  # Numba is slow to load, and `check` needs none
+
+    count, height, width = frames.shape
+    words = np.zeros((-(-count // WORD), height * width), np.uint32)
+    binary = packing.pack_bits(frames.reshape(count, height * width), words) <= 1
+    return BitFrames(words.reshape(-1, height, width), count) if binary else None
 
 
 def list_events(frames: Array) -> EventFrames:
     """List the lit pixels of (frames, H, W) uint8 counts."""
-    count, height, width = frames.shape
+    from sparsecorr_cli.kernels import packing
+
     flat = frames.reshape(-1)
-    # Look at eight pixels at a time: nearly all groups are dark.
-    group = int(np.gcd(flat.size, 8))
-    wide = flat.view(f"u{group}")
-    lit = np.flatnonzero(wide != 0)
-    octets = wide[lit].view(np.uint8)
-    inner = np.flatnonzero(octets != 0)
-    frame, pixel = np.divmod(lit[inner // group] * group + inner % group, height * width)
-    bounds = bounds_of(np.bincount(frame, minlength=count))
-    return EventFrames(bounds, pixel.astype(np.int32), octets[inner], (height, width))
+    starts, masks = np.empty((2, -(-flat.size // packing.BLOCK)), np.int64)
+    blocks, events = packing.find_lit(flat, starts, masks)
+    bounds = np.zeros(len(frames) + 1, np.int64)
+    pixels, values = np.empty(events, np.int32), np.empty(events, np.uint8)
+    packing.list_events(flat, starts[:blocks], masks[:blocks], bounds, pixels, values)
+    return EventFrames(bounds, pixels, values, (frames.shape[1], frames.shape[2]))
 
 
 def best_form(frames: Array) -> type[Chunk]:
@@ -196,9 +189,7 @@ def encode(frames: Array, form: type[Chunk] | None = None) -> Chunk | None:
     counts = as_counts(frames)
     if counts is None:
         return None
-    if form is EventFrames:
-        return list_events(counts)
-    return pack_bits(counts) if counts.max(initial=0) <= 1 else None
+    return list_events(counts) if form is EventFrames else pack_bits(counts)
 
 
 def concatenate(chunks: Sequence[Chunk]) -> Chunk:
@@ -217,6 +208,8 @@ def concatenate(chunks: Sequence[Chunk]) -> Chunk:
     if len(bits) < len(chunks):
         return DenseFrames(np.concatenate([chunk.dense() for chunk in chunks]))
     starts = bounds_of(np.array([len(chunk) for chunk in bits]))
+    if not np.any(starts[:-1] % WORD):
+        return BitFrames(np.concatenate([chunk.words for chunk in bits]), int(starts[-1]))
     words = np.zeros((-(-starts[-1] // WORD), *bits[0].words.shape[1:]), np.uint32)
     for start, chunk in zip(starts, bits, strict=False):
         _copy_bits(words, int(start), chunk.words, 0, len(chunk))

@@ -21,6 +21,8 @@ _ENOUGH_GAPS = 20
 # Real events come in bursts, which leave longer gaps than steady light does.
 _BURST_MARGIN = 2
 _SAMPLE_FRAMES = 1 << 16
+# Products of larger values would overflow single precision.
+LARGEST_COUNT = 1e15
 
 
 def find_filler(totals: Array, lows: Array, peaks: Array, pixels: int) -> Array:
@@ -85,6 +87,14 @@ def _longest_by_chance(gaps: Array, lit: int, photons: float) -> float:
         return 0.0
     chance = max(share, np.exp(-photons / 2) if photons > 0 else 0.0)
     return np.inf if share > 0.5 else float(decades / -np.log10(chance))
+
+
+def with_filler_zeroed(frames: Array) -> Array:
+    """An array of real numbers made beforehand may be filled with NaN, or with a huge number."""
+    first = frames[:, :1, :1]
+    constant = np.all((frames == first) | (np.isnan(frames) & np.isnan(first)), axis=(1, 2))
+    no_count = ~(np.abs(first.astype(np.float64)) < LARGEST_COUNT)
+    return np.where(constant[:, None, None] & no_count, 0, frames)
 
 
 def spans_of(mask: Array) -> Array:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sparsecorr_cli.arrays import Array
-from sparsecorr_cli.frames.chunks import BitFrames, Chunk, EventFrames, as_counts
+from sparsecorr_cli.frames.tally import mixed
 
 # A content that more than this share of the lit frames have, such as one hot pixel, tells nothing.
 _COMMON_SHARE = 1 / 32
@@ -27,51 +27,6 @@ _EXAMINED = 64
 # runs are chosen by content, so a copy keeps the same ones as its original.
 _STRIDE = 1 << 19
 _SKETCH_RUNS = 1024
-
-
-def frame_hashes(chunk: Chunk) -> Array:
-    """Give each frame a number that stands for its content, whatever form it is stored in.
-
-    Parameters
-    ----------
-    chunk : Chunk
-        N frames.
-
-    Returns
-    -------
-    array (N,) of uint64
-        The sum of value × weight over the pixels, modulo 2**64. An empty frame gives 0.
-    """
-    if isinstance(chunk, EventFrames):
-        terms = _weights(chunk.shape[0] * chunk.shape[1])[chunk.pixels] * chunk.values
-        return np.diff(np.concatenate([np.zeros(1, np.uint64), np.cumsum(terms)])[chunk.bounds])
-    # Numba takes a while to load, and `check` never needs it.
-    from sparsecorr_cli.kernels.hashing import hash_bits, hash_values
-
-    hashes = np.zeros(len(chunk), np.uint64)
-    if isinstance(chunk, BitFrames):
-        words = np.ascontiguousarray(chunk.words).reshape(len(chunk.words), -1)
-        hash_bits(words, _weights(words.shape[1]), hashes)
-        return hashes
-    values = chunk.values
-    if values.dtype.kind == "f":
-        counts = as_counts(values)
-        values = np.asarray(values, np.float32).view(np.uint32) if counts is None else counts
-    values = np.ascontiguousarray(values).reshape(len(values), -1)
-    hash_values(values, _weights(values.shape[1]), hashes)
-    return hashes
-
-
-def _weights(pixels: int) -> Array:
-    return _mixed(np.arange(1, pixels + 1, dtype=np.uint64)) | np.uint64(1)
-
-
-def _mixed(values: Array) -> Array:
-    """SplitMix64 (Steele, Lea and Flood, 2014). Hashes are stored, so it must never change."""
-    values = values * np.uint64(0x9E3779B97F4A7C15)
-    values = (values ^ values >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    values = (values ^ values >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(values ^ values >> np.uint64(31))
 
 
 def find_repeats(hashes: Array, bright: Array, read: Callable[[int], Array]) -> tuple[Array, Array]:
@@ -114,9 +69,9 @@ def _runs(hashes: Array) -> tuple[Array, Array]:
     for first in range(0, len(hashes), _STRIDE):
         telling = np.flatnonzero(~np.isin(hashes[first : first + _STRIDE], common))
         places = np.concatenate([places[-RUN_FRAMES:], first + telling])
-        keys = _mixed(hashes[places[:-1]] + np.diff(places).astype(np.uint64))
+        keys = mixed(hashes[places[:-1]] + np.diff(places).astype(np.uint64))
         for doubling in range(RUN_FRAMES.bit_length() - 1):
-            keys = _mixed(keys[: -(1 << doubling)]) + keys[1 << doubling :]
+            keys = mixed(keys[: -(1 << doubling)]) + keys[1 << doubling :]
         chosen = np.flatnonzero(keys <= highest)
         runs.append(keys[chosen])
         starts.append(places[chosen])

@@ -11,9 +11,10 @@ from sparsecorr_cli.config import Arm, load_config
 from sparsecorr_cli.errors import DataError, SparsecorrError
 from sparsecorr_cli.pipeline.job import Run
 from sparsecorr_cli.readers import NoFramesError, Source
-from sparsecorr_cli.store.folder import SETTINGS
+from sparsecorr_cli.store.folder import SEGMENTS, SETTINGS
 from sparsecorr_cli.store.hdf5 import DamagedFileError
 from sparsecorr_cli.store.manifest import Manifest
+from sparsecorr_cli.store.segments import PLACES_SUFFIX
 
 
 def fall_back_on_stored(run: Run, *, emptied: bool) -> None:
@@ -111,8 +112,10 @@ def notice(run: Run, arm: str) -> str:
 
 
 def cannot_redo(run: Run, arm: str, stage: str, reason: str) -> DataError:
+    in_place = any((run.config.output / arm / SEGMENTS).glob(f"*{PLACES_SUFFIX}"))
+    hint = " The frames were read in place; compute.copy_frames keeps a copy once they are back."
     return DataError(
         f"{arm} {stage} must be redone ({reason}), but the frames are gone from "
         f"{', '.join(run.config.arms[arm].files)}. Put them back, or point the config at "
-        "their new place, or undo the change. Stored results are kept."
+        "their new place, or undo the change. Stored results are kept." + hint * in_place
     )

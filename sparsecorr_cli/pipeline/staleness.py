@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from sparsecorr_cli.acquisition import inventory
-from sparsecorr_cli.acquisition.sources import EVENTS, MATRICES, kind_of
+from sparsecorr_cli.acquisition.sources import EVENTS, FRAMES, MATRICES, kind_of
 from sparsecorr_cli.config.schema import ARM_NAMES
 from sparsecorr_cli.pipeline import absence, results
 from sparsecorr_cli.pipeline.job import Job, Run
 from sparsecorr_cli.pipeline.table import STAGES, Stage
 from sparsecorr_cli.store.hdf5 import DamagedFileError, Stamp
-from sparsecorr_cli.store.manifest import Manifest
+from sparsecorr_cli.store.manifest import Manifest, found_path, segment_path
 
 LOST = "stored frames are missing"
 
@@ -86,7 +86,13 @@ def _sums(step: Step, ingest: Job) -> bool:
 def has_stored_frames(job: Job) -> bool:
     if kind_of(job.config, job.arm_name) == MATRICES:  # they are read in place
         return job.arm_name not in job.run.gone
-    return all(map(Path.exists, job.load("ingest", Manifest).stored_frames(job.path.parent).paths))
+    return _has_segments(job, only_copies=job.arm_name in job.run.gone)
+
+
+def _has_segments(job: Job, *, only_copies: bool) -> bool:
+    path = segment_path if only_copies else found_path
+    segments = job.load("ingest", Manifest).segments
+    return all(path(job.path.parent, segment.name).exists() for segment in segments)
 
 
 def _with_lost_frames(step: Step, steps: list[Step]) -> Step:
@@ -94,10 +100,12 @@ def _with_lost_frames(step: Step, steps: list[Step]) -> Step:
     job = step.job
     if job.stamp.stage != "ingest" or step.reason:
         return step
-    if any(_sums(later, job) and not later.reason for later in steps):
-        return step
+    frames = kind_of(job.config, job.arm_name) == FRAMES and job.arm_name not in job.run.gone
     try:
-        return step if has_stored_frames(job) else Step(job, LOST)
+        if frames and job.config.compute.copy_frames and not _has_segments(job, only_copies=True):
+            return Step(job, "compute.copy_frames asks for a copy of the frames")
+        summed = any(_sums(later, job) and not later.reason for later in steps)
+        return step if summed or has_stored_frames(job) else Step(job, LOST)
     except DamagedFileError:
         return _damaged(job)
 

@@ -9,6 +9,7 @@ import os
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -17,6 +18,7 @@ import numpy as np
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.errors import DataError, TruncatedFileError
 from sparsecorr_cli.readers.faults import damaged, overlong, truncated
+from sparsecorr_cli.readers.placement import Placement
 from sparsecorr_cli.readers.stack import FrameStack, Shape, scratch
 
 _BLOCK_BYTES = 1 << 19
@@ -46,6 +48,7 @@ class File:
         self.resources = ExitStack()  # What closes with the file.
         self.handle: Any = self.resources.enter_context(path.open("rb", buffering=0))
         self._stored_bytes = self.size
+        self.is_gzipped = False
         self.partial = partial
         self.fault: TruncatedFileError | None = None
 
@@ -78,7 +81,7 @@ class File:
         """From here on, read the unpacked bytes. Learning their number also checks them."""
         self.handle.seek(0)
         self.handle = self.resources.enter_context(gzip.GzipFile(fileobj=self.handle))
-        self.size = self.handle.seek(0, os.SEEK_END)
+        self.size, self.is_gzipped = self.handle.seek(0, os.SEEK_END), True
 
     def peek(self, offset: int, size_bytes: int) -> bytes:
         """Return up to that many bytes."""
@@ -186,6 +189,15 @@ class RecordStack(FrameStack):
         if frames:
             check_holds(data, last + self._record_bytes)
 
+    def placement(self, start: int, stop: int) -> Placement | None:
+        if self._decode or not isinstance(self._data, File) or self._data.is_gzipped:
+            return None
+        if self._offsets is None:
+            offsets = self._offset + self._stride_bytes * np.arange(start, stop)
+        else:
+            offsets = self._offsets[start:stop]
+        return Placement(offsets, self._stored.str[0] + self.dtype.str[1:], self._transposed)
+
     def _read(self, start: int, stop: int, out: Array | None) -> Array:
         count, (_, height, width) = stop - start, self.shape
         records = scratch(out, count * self._record_bytes).reshape(count, -1)
@@ -206,8 +218,10 @@ class RecordStack(FrameStack):
         if self._offsets is None:
             read_records(self._data, self._offset + start * stride, stride, records)
             return
-        for offset, record in zip(self._offsets[start : start + count], records, strict=True):
-            self._data.read_into(int(offset), record)
+        offsets = self._offsets[start : start + count]
+        edges = np.flatnonzero(np.diff(offsets) != self._record_bytes) + 1
+        for first, end in pairwise([0, *edges.tolist(), count]):
+            self._data.read_into(int(offsets[first]), records[first:end])
 
 
 def read_records(data: Bytes, offset: int, stride_bytes: int, records: Array) -> None:

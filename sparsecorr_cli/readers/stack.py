@@ -5,6 +5,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, Self, SupportsIndex
@@ -15,6 +16,7 @@ from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.errors import DataError
 from sparsecorr_cli.readers.faults import silence, translated, truncated
 from sparsecorr_cli.readers.options import MAX_SIDE_PX
+from sparsecorr_cli.readers.placement import Placement
 
 Shape = tuple[int, int, int]
 
@@ -121,6 +123,10 @@ class FrameStack(ABC):
         with translated(self._path):
             return self._read(start, stop, out)
 
+    def placement(self, start: int, stop: int) -> Placement | None:
+        """Return where a range of frames lies in the file; None unless they are plain pixels."""
+        return None
+
     def __getitem__(self, key: SupportsIndex | slice) -> Array:
         if not isinstance(key, slice):
             index = operator.index(key)
@@ -178,11 +184,16 @@ class LoadedStack(FrameStack):
         load: Callable[[int, int], Array],
         *,
         slab_frames: int = 1,
+        place: Callable[[int, int], Placement | None] | None = None,
     ) -> None:
         super().__init__(path, shape, dtype)
-        self._load = load
+        self._load, self._place = load, place
         self._slab_frames = slab_frames
         self._slab: tuple[int, Array] | None = None
+
+    def placement(self, start: int, stop: int) -> Placement | None:
+        with translated(self._path):
+            return self._place(start, stop) if self._place else None
 
     def _read(self, start: int, stop: int, out: Array | None) -> Array:
         with silence:
@@ -200,10 +211,25 @@ class LoadedStack(FrameStack):
 
 
 def mapped(
-    stack: FrameStack, convert: Callable[[Array], Array], dtype: np.dtype[Any]
+    stack: FrameStack,
+    convert: Callable[[Array], Array],
+    dtype: np.dtype[Any],
+    *,
+    xor: int | None = None,
 ) -> FrameStack:
-    """Return the same frames with their values converted."""
-    result = LoadedStack(stack._path, stack.shape, dtype, lambda *span: convert(stack.read(*span)))
+    """Return the same frames with their values converted.
+
+    ``xor`` says that ``convert`` only takes the bits for ``dtype``, and flips these of them.
+    """
+
+    def place(start: int, stop: int) -> Placement | None:
+        if xor is None or not (found := stack.placement(start, stop)):
+            return None
+        return replace(found, dtype=found.dtype[0] + dtype.str[1:], xor=found.xor ^ xor)
+
+    result = LoadedStack(
+        stack._path, stack.shape, dtype, lambda *span: convert(stack.read(*span)), place=place
+    )
     result.metadata, result.warnings, result.files = stack.metadata, stack.warnings, stack.files
     return closing_with(result, stack.close)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.store.folder import SEGMENTS
-from sparsecorr_cli.store.segments import StoredFrames
+from sparsecorr_cli.store.segments import PLACES_SUFFIX, StoredFrames
 
 
 class Header(NamedTuple):
@@ -126,16 +126,16 @@ class Manifest:
         return 0.0 if self.dark is None or self.threshold is not None else self.dark
 
     def stored_frames(self, arm_folder: Path) -> StoredFrames:
-        return _stored(arm_folder, self.segments)
+        return stored_frames(arm_folder, self.segments)
 
     def stored_darks(self, arm_folder: Path) -> StoredFrames | None:
         """The dark frames, cropped and thresholded like the others; None if none are stored."""
-        return _stored(arm_folder, self.dark_segments) if self.dark_segments else None
+        return stored_frames(arm_folder, self.dark_segments) if self.dark_segments else None
 
 
-def _stored(arm_folder: Path, segments: list[Segment]) -> StoredFrames:
+def stored_frames(arm_folder: Path, segments: list[Segment]) -> StoredFrames:
     return StoredFrames(
-        [segment_path(arm_folder, segment.name) for segment in segments],
+        [found_path(arm_folder, segment.name) for segment in segments],
         [segment.frames for segment in segments],
         [segment.form for segment in segments],
     )
@@ -143,3 +143,14 @@ def _stored(arm_folder: Path, segments: list[Segment]) -> StoredFrames:
 
 def segment_path(arm_folder: Path, name: str) -> Path:
     return arm_folder / SEGMENTS / f"{name}.h5"
+
+
+def places_path(arm_folder: Path, name: str) -> Path:
+    """Of a segment whose frames stay in the acquisition files."""
+    return arm_folder / SEGMENTS / f"{name}{PLACES_SUFFIX}"
+
+
+def found_path(arm_folder: Path, name: str) -> Path:
+    """The copy of a segment's frames, unless there are only their places."""
+    copy, places = segment_path(arm_folder, name), places_path(arm_folder, name)
+    return places if not copy.exists() and places.exists() else copy

@@ -1,59 +1,65 @@
 """Ingested frames on disk: files that are named by what made them, and never change.
 
 A segment that exists is therefore finished work, whether a run was killed or a folder has grown.
+It holds its frames, or under another suffix only their places in the acquisition files.
 """
 
 import bisect
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, groupby
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from sparsecorr_cli.arrays import Array
-from sparsecorr_cli.frames.chunks import BitFrames, Chunk, DenseFrames, EventFrames, concatenate
-from sparsecorr_cli.frames.repeats import frame_hashes
+from sparsecorr_cli.frames.chunks import (
+    WORD,
+    BitFrames,
+    Chunk,
+    DenseFrames,
+    EventFrames,
+    concatenate,
+)
+from sparsecorr_cli.frames.tally import Statistics, frame_hashes, lows_of_counts
 from sparsecorr_cli.store.groups import read_record, write_record
 from sparsecorr_cli.store.hdf5 import reading, writing
+from sparsecorr_cli.store.in_place import Places
 
 FORMS: dict[str, type[Chunk]] = {"events": EventFrames, "bits": BitFrames, "dense": DenseFrames}
+PLACES_SUFFIX = ".places.h5"
 # Smaller frames are quick to hash again, and their hashes would take much of the room.
 _HASHED_FROM_BYTES = 128
 
 
-class Statistics(NamedTuple):
-    """One number for each frame."""
-
-    totals: Array  # its sum, as stored
-    lows: Array  # its dimmest pixel, as recorded; for photon counts 0 unless it is constant
-    peaks: Array  # its brightest pixel, as recorded
+def form_of(content: Chunk | Places) -> str:
+    return next((name for name, form in FORMS.items() if isinstance(content, form)), "dense")
 
 
-def lows_of_counts(totals: Array, peaks: Array, pixels: int) -> Array:
-    """``Statistics.lows`` without a look at the pixels."""
-    return np.where(totals == peaks.astype(np.float64) * pixels, peaks, 0)
+def is_in_place(path: Path) -> bool:
+    return path.name.endswith(PLACES_SUFFIX)
 
 
-def form_of(chunk: Chunk) -> str:
-    return next(name for name, form in FORMS.items() if isinstance(chunk, form))
+def output_of(path: Path) -> Path:
+    """The output folder that a segment lies in, from which it names the acquisition files."""
+    return path.parents[2].resolve()
 
 
-def write_segment(path: Path, chunk: Chunk, statistics: Statistics) -> None:
-    size = sum(value.nbytes for value in vars(chunk).values() if isinstance(value, np.ndarray))
-    hashes = frame_hashes(chunk) if size >= _HASHED_FROM_BYTES * len(chunk) else None
-    if isinstance(chunk, EventFrames):
-        pixels = chunk.pixels.astype(np.min_scalar_type(chunk.shape[0] * chunk.shape[1]))
-        chunk = EventFrames(chunk.bounds.astype(np.uint32), pixels, chunk.values, chunk.shape)
+def write_segment(
+    path: Path, content: Chunk | Places, statistics: Statistics, hashes: Array
+) -> None:
+    size = sum(value.nbytes for value in vars(content).values() if isinstance(value, np.ndarray))
+    if isinstance(content, EventFrames):
+        bounds, shape = content.bounds.astype(np.uint32), content.shape
+        pixels = content.pixels.astype(np.min_scalar_type(shape[0] * shape[1]))
+        content = EventFrames(bounds, pixels, content.values, shape)
     with writing(path) as file:
-        file.attrs["form"] = form_of(chunk)
-        write_record(file, chunk)
-        if hashes is not None:
+        file.attrs["form"] = form_of(content)
+        write_record(file, content)
+        if isinstance(content, Places) or size >= _HASHED_FROM_BYTES * len(hashes):
             file["hashes"] = hashes
         for name, values in statistics._asdict().items():
-            whole = values.dtype.kind in "iu" and values.min() >= 0
-            file[name] = values.astype(np.min_scalar_type(values.max())) if whole else values
+            file[name] = values
 
 
 def is_of_first_release(path: Path) -> bool:
@@ -61,13 +67,10 @@ def is_of_first_release(path: Path) -> bool:
         return "lows" not in file
 
 
-def read_segment(path: Path) -> Chunk:
+def open_segment(path: Path) -> "StoredFrames":
+    """One segment by itself."""
     with reading(path) as file:
-        chunk: Chunk = read_record(file, FORMS[file.attrs["form"]])
-    if isinstance(chunk, EventFrames):
-        bounds, pixels = chunk.bounds.astype(np.int64), chunk.pixels.astype(np.int32)
-        return EventFrames(bounds, pixels, chunk.values, chunk.shape)
-    return chunk
+        return StoredFrames([path], [len(file["totals"])], [file.attrs["form"]])
 
 
 @dataclass
@@ -80,7 +83,8 @@ class StoredFrames:
 
     def __post_init__(self) -> None:
         self._starts = [0, *accumulate(self.counts)]
-        self._loaded: tuple[int, Chunk] | None = None
+        self._events: tuple[int, EventFrames] | None = None
+        self._places: tuple[int, Places] | None = None
 
     def __len__(self) -> int:
         return self._starts[-1]
@@ -94,12 +98,22 @@ class StoredFrames:
 
     def read(self, start: int, stop: int, *, without: Array | None = None) -> Chunk:
         """Frames ``start:stop``, less those at the rising numbers ``without``."""
-        chunk = concatenate([self._part(*overlap) for overlap in self._overlaps(start, stop)])
-        if without is not None:
-            low, high = np.searchsorted(without, [start, stop])
-            if high > low:
-                return chunk.take(np.delete(np.arange(stop - start), without[low:high] - start))
-        return chunk
+        wanted = []
+        for index, low, high in self._overlaps(start, stop):
+            numbers, first = np.arange(low, high), self._starts[index]
+            if without is not None:
+                unwanted = without[slice(*np.searchsorted(without, [first + low, first + high]))]
+                numbers = np.delete(numbers, unwanted - first - low) if len(unwanted) else numbers
+            wanted.append((index, numbers))
+        # With no frame left, the first segment still gives the form and the shape.
+        wanted = [(index, numbers) for index, numbers in wanted if len(numbers)] or wanted[:1]
+        parts: list[Chunk] = []
+        for in_place, group in groupby(wanted, lambda part: is_in_place(self.paths[part[0]])):
+            if in_place:
+                parts.append(self._from_files(list(group)))
+            else:
+                parts += [self._from_segment(*part) for part in group]
+        return concatenate(parts)
 
     def pick(self, numbers: Array, batch: int) -> Iterator[Chunk]:
         """The frames at the rising ``numbers``, reading at most ``batch`` at a time."""
@@ -107,31 +121,39 @@ class StoredFrames:
             if len(part):
                 yield self.read(int(part[0]), int(part[-1]) + 1).take(part - part[0])
 
-    def _part(self, index: int, start: int, stop: int) -> Chunk:
-        if self.forms[index] == "dense":
-            with reading(self.paths[index]) as file:
-                return DenseFrames(file["values"][start:stop])
-        if self._loaded is None or self._loaded[0] != index:
-            self._loaded = index, read_segment(self.paths[index])
-        chunk = self._loaded[1]
-        return chunk if stop - start == len(chunk) else chunk.take(np.arange(start, stop))
+    def _from_files(self, wanted: list[tuple[int, Array]]) -> DenseFrames:
+        values = self._places_of(wanted[0][0]).empty(sum(len(numbers) for _, numbers in wanted))
+        done = 0
+        for index, numbers in wanted:
+            out = values[done : done + len(numbers)]
+            self._places_of(index).read_into(output_of(self.paths[index]), numbers, out)
+            done += len(numbers)
+        return DenseFrames(values)
 
-    def statistics(self, start: int, stop: int) -> tuple[Array, Array]:
-        """The totals and peaks of frames ``start:stop``."""
-        totals, peaks = [], []
-        for index, low, high in self._overlaps(start, stop):
+    def _places_of(self, index: int) -> Places:
+        if self._places is None or self._places[0] != index:
             with reading(self.paths[index]) as file:
-                totals.append(file["totals"][low:high])
-                peaks.append(file["peaks"][low:high])
-        return np.concatenate(totals, dtype=np.float64), np.concatenate(peaks, dtype=np.float64)
+                self._places = index, read_record(file, Places)
+        return self._places[1]
 
-    def lows(self, start: int, stop: int) -> Array:
-        """The dimmest pixels of frames ``start:stop``; zeros for the first release's."""
-        parts = []
-        for index, low, high in self._overlaps(start, stop):
+    def _from_segment(self, index: int, numbers: Array) -> Chunk:
+        if self.forms[index] == "events":
+            return self._events_of(index).take(numbers)
+        start, stop = (int(numbers[0]), int(numbers[-1]) + 1) if len(numbers) else (0, 0)
+        with reading(self.paths[index]) as file:
+            if self.forms[index] == "dense":
+                return DenseFrames(file["values"][start:stop]).take(numbers - start)
+            start -= start % WORD
+            words = file["words"][start // WORD : -(-stop // WORD)]
+        return BitFrames(words, WORD * len(words)).take(numbers - start)
+
+    def _events_of(self, index: int) -> EventFrames:
+        if self._events is None or self._events[0] != index:
             with reading(self.paths[index]) as file:
-                parts.append(file["lows"][low:high] if "lows" in file else np.zeros(high - low))
-        return np.concatenate(parts, dtype=np.float64)
+                stored = read_record(file, EventFrames)
+            bounds, pixels = stored.bounds.astype(np.int64), stored.pixels.astype(np.int32)
+            self._events = index, EventFrames(bounds, pixels, stored.values, stored.shape)
+        return self._events[1]
 
     def all_statistics(self, pixels: int) -> Statistics:
         """Of every frame, in the smallest types. The first release stored no ``lows``."""
@@ -140,8 +162,8 @@ class StoredFrames:
             with reading(path) as file:
                 totals, peaks = file["totals"][()], file["peaks"][()]
                 lows = file["lows"][()] if "lows" in file else lows_of_counts(totals, peaks, pixels)
-            parts.append((totals, lows, peaks))
-        return Statistics(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+            parts.append(Statistics(totals, lows, peaks))
+        return Statistics.joined(parts)
 
     def hashes(self, start: int, stop: int) -> Array:
         """Of frames ``start:stop``. Small frames have none stored, nor had the first release."""
@@ -150,7 +172,7 @@ class StoredFrames:
             with reading(self.paths[index]) as file:
                 part = file["hashes"][low:high] if "hashes" in file else None
             if part is None:
-                part = frame_hashes(self._part(index, low, high))
+                part = frame_hashes(self._from_segment(index, np.arange(low, high)))
             hashes[done : done + len(part)] = part
             done += len(part)
         return hashes

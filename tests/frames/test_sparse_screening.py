@@ -7,6 +7,7 @@ from sparsecorr_cli.frames import repeats
 from sparsecorr_cli.frames.chunks import BitFrames, DenseFrames, EventFrames, encode
 from sparsecorr_cli.frames.filler import find_filler, mask_of
 from sparsecorr_cli.frames.screening import frame_limits, judge_frames
+from sparsecorr_cli.frames.tally import _weights, frame_hashes
 
 
 def faint(rate, count=20_000, seed=0):
@@ -18,18 +19,18 @@ def faint(rate, count=20_000, seed=0):
 
 
 def repeated(stack):
-    hashes = repeats.frame_hashes(encode(stack))
+    hashes = frame_hashes(encode(stack))
     spans, _ = repeats.find_repeats(hashes, np.ones(len(stack), bool), stack.__getitem__)
     return mask_of(spans[:, :2], len(stack))
 
 
 def test_a_hash_is_the_weighted_sum_in_every_form():
     stack = faint(9, 77)
-    weights = [int(weight) for weight in repeats._weights(64)]
+    weights = [int(weight) for weight in _weights(64)]
     wanted = [sum(weights[at] for at in np.flatnonzero(frame)) % 2**64 for frame in stack]
     chunks = [encode(stack, form) for form in (EventFrames, BitFrames, DenseFrames)]
     for chunk in *chunks, DenseFrames(stack.astype(np.float32)):
-        assert repeats.frame_hashes(chunk).tolist() == wanted
+        assert frame_hashes(chunk).tolist() == wanted
     # The first outputs of SplitMix64 from the seed 0, made odd.
     assert weights[:2] == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4 | 1]
 

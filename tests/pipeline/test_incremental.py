@@ -75,7 +75,7 @@ def test_a_folder_that_moves_with_its_results_stays_up_to_date(lab, tmp_path):
 def test_three_steps_equal_one_and_read_only_the_new_frames(lab, other, monkeypatch, camera, flags):
     monkeypatch.setattr(ingest, "SEGMENT_PIXELS", 720 * 512)
     cuts, summed, packed = [0, 2111, 3500, 6000], [], []
-    read, pack = segments.StoredFrames.read, conversion._pack
+    read, pack = segments.StoredFrames.read, conversion.pack
 
     def spy_read(self, start, stop, **options):
         summed.append((start, "without" in options))
@@ -86,7 +86,7 @@ def test_three_steps_equal_one_and_read_only_the_new_frames(lab, other, monkeypa
         return made
 
     monkeypatch.setattr(segments.StoredFrames, "read", spy_read)
-    monkeypatch.setattr(conversion, "_pack", spy_pack)
+    monkeypatch.setattr(conversion, "pack", spy_pack)
     for step in range(3):
         summed.clear()
         packed.clear()

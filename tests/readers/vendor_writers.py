@@ -89,7 +89,9 @@ def spool_name(number):
     return f"{number:010d}"[::-1] + "spool.dat"
 
 
-def write_spool(folder, frames, *, per_file=1, encoding="Mono16", summary=True):
+def write_spool(
+    folder, frames, *, per_file=1, encoding="Mono16", summary=True, row_padding_bytes=8
+):
     """Rows are padded, frames have a trailer, and blank frames fill the last file."""
     folder.mkdir(parents=True, exist_ok=True)
     count, height, width = frames.shape
@@ -99,7 +101,7 @@ def write_spool(folder, frames, *, per_file=1, encoding="Mono16", summary=True):
         rows = triples.reshape(count, height, -1).astype("u1")
     else:
         rows = frames.astype("<u4" if encoding == "Mono32" else "<u2", order="C").view("u1")
-    rows = np.pad(rows, ((0, 0), (0, 0), (0, 8)), constant_values=0xEE)
+    rows = np.pad(rows, ((0, 0), (0, 0), (0, row_padding_bytes)), constant_values=0xEE)
     records = np.pad(rows.reshape(count, -1), ((0, 0), (0, 40)), constant_values=0xEE)
     records = np.pad(records, ((0, -count % per_file), (0, 0)))
     for number, first in enumerate(range(0, count, per_file)):

@@ -11,6 +11,7 @@ import numpy as np
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.readers.arrays import SLAB_BYTES, Axes
 from sparsecorr_cli.readers.binary import File
+from sparsecorr_cli.readers.containers.hdf5_placing import Placer
 from sparsecorr_cli.readers.containers.hdf5_storage import Storage
 from sparsecorr_cli.readers.containers.stored import StoredArray
 from sparsecorr_cli.readers.faults import damaged, truncated
@@ -65,7 +66,10 @@ class Hdf5Array(StoredArray):
                 return stored.as_frames(dataset[stored.index(start, stop)[: dataset.ndim]])
 
         slab_frames = _slab_frames(dataset, stored)
-        stack = LoadedStack(self.path, stored.shape, self.dtype, load, slab_frames=slab_frames)
+        place = None if storage.other_files else Placer(dataset, stored).placement
+        stack = LoadedStack(
+            self.path, stored.shape, self.dtype, load, slab_frames=slab_frames, place=place
+        )
         stack.warnings = warnings
         stack.files += tuple(storage.other_files)
         return self._meaning(dataset).applied(stack)

@@ -157,7 +157,7 @@ def _scaled(file: File, unit: _Unit, stored: FrameStack) -> FrameStack:
         frames ^= dtype.type(int(zero))
         return frames
 
-    return mapped(stored, flip, dtype)
+    return mapped(stored, flip, dtype, xor=int(zero))
 
 
 def _with_sign(file: File, stored: FrameStack, wanted: np.dtype[Any] | None) -> FrameStack:
@@ -180,7 +180,7 @@ def _with_sign(file: File, stored: FrameStack, wanted: np.dtype[Any] | None) -> 
         return frames
 
     dtype = stored.dtype if wanted is None else np.dtype(np.uint16)
-    return mapped(stored, convert, dtype)
+    return mapped(stored, convert, dtype, xor=0)
 
 
 def _open_compressed(file: File, unit: _Unit, axes: Axes) -> FrameStack:

@@ -216,7 +216,7 @@ def open_file(file: File, options: Options) -> FrameStack:
         offset=0,
         stride_bytes=frame_bytes,
         record_bytes=height * row_bytes,
-        decode=decode,
+        decode=decode if bits == 12 or row_bytes != width * dtype.itemsize else None,
     )
     stack = records(file, (frames, height, width), dtype)
     if summary:

@@ -10,16 +10,19 @@ from sparsecorr_cli.acquisition.cameras import frame_for_frame, paired, refuse_o
 from sparsecorr_cli.acquisition.inventory import ABANDONED_S
 from sparsecorr_cli.acquisition.masks import stored_mask
 from sparsecorr_cli.acquisition.origin import Origin
-from sparsecorr_cli.acquisition.region import about_remainder, region_of, window_shape
+from sparsecorr_cli.acquisition.placing import begins_in_place, pays_in_place
+from sparsecorr_cli.acquisition.region import Region, about_remainder, region_of, window_shape
 from sparsecorr_cli.acquisition.rereading import is_current
 from sparsecorr_cli.acquisition.series import Series, check_against_arm, read_series
 from sparsecorr_cli.acquisition.sizing import plan_matrix
-from sparsecorr_cli.config.schema import Camera
+from sparsecorr_cli.config.schema import Camera, Config
 from sparsecorr_cli.pipeline.checks import ArmCheck, check_reference_pixel
 from sparsecorr_cli.pipeline.job import Run, previous_manifest
 
 # Stored with each frame, at most: its sum, its extremes and its hash.
 _STATISTICS_BYTES = 32
+# With one that stays in its file: its checksum, and its offset for each camera.
+_PLACE_BYTES = 24
 
 
 def series_of(run: Run, name: str) -> tuple[Series, Series | None]:
@@ -65,20 +68,24 @@ def check(run: Run, name: str) -> ArmCheck:
     shape = region.beam_shape
     check_reference_pixel(config, name, shape)
     needs = plan_matrix(config, name, region.shape)
-    frame_bytes = _pixel_bytes(config.camera, series) * math.prod(region.shape) + _STATISTICS_BYTES
     files = [entry.name for camera in series.cameras for entry in camera.entries]
     origin = Origin(
         frozenset(files), series.options, region.corners[0], window_shape(region.windows[0])
     )
-    disk_bytes = (
-        needs.matrix_disk_bytes + (series.frames + (darks.frames if darks else 0)) * frame_bytes
-    )
+    disk_bytes = needs.matrix_disk_bytes + _frames_disk_bytes(config, series, darks, region)
     contents = (
         f"{series.frames:,} frames of {'two beams of ' * region.two_beams}{shape[0]}x{shape[1]} "
         f"{'binned ' * (region.binning > 1)}pixels ({series.dtype}) in {len(files):,} "
         f"{series.headers[0].format} file(s)"
     )
     return ArmCheck(name, contents, series.warnings, origin, shape, needs, disk_bytes)
+
+
+def _frames_disk_bytes(config: Config, lit: Series, darks: Series | None, region: Region) -> float:
+    copy_bytes = _pixel_bytes(config.camera, lit) * math.prod(region.shape) + _STATISTICS_BYTES
+    in_place = pays_in_place(config, lit, region) and begins_in_place(lit, region)
+    lit_bytes = _STATISTICS_BYTES + _PLACE_BYTES if in_place else copy_bytes
+    return lit.frames * lit_bytes + (darks.frames if darks else 0) * copy_bytes
 
 
 def _pixel_bytes(camera: Camera, series: Series) -> float:

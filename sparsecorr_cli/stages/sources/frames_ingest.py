@@ -8,8 +8,10 @@ import numpy as np
 
 from sparsecorr_cli.acquisition import slips
 from sparsecorr_cli.acquisition.cameras import refuse_one_camera
-from sparsecorr_cli.acquisition.conversion import Cut, convert, cut
+from sparsecorr_cli.acquisition.conversion import Cut, Keeping, convert, cut
 from sparsecorr_cli.acquisition.growth import continued
+from sparsecorr_cli.acquisition.packing import Notes
+from sparsecorr_cli.acquisition.placing import pays_in_place
 from sparsecorr_cli.acquisition.reading import FileChangedError, OpenFiles
 from sparsecorr_cli.acquisition.recipe import (
     Dark,
@@ -28,12 +30,13 @@ from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.frames.binning import binned
 from sparsecorr_cli.frames.chunks import DenseFrames, best_form
 from sparsecorr_cli.frames.filler import mask_of, spans_of
+from sparsecorr_cli.frames.tally import Statistics
 from sparsecorr_cli.pipeline import workers
 from sparsecorr_cli.pipeline.job import Job, previous_manifest
 from sparsecorr_cli.stages.sources.frames_check import series_of
 from sparsecorr_cli.store.folder import SEGMENTS
 from sparsecorr_cli.store.hdf5 import DamagedFileError
-from sparsecorr_cli.store.manifest import AsRead, Manifest, Segment, segment_path
+from sparsecorr_cli.store.manifest import AsRead, Manifest, Segment, found_path, stored_frames
 
 SEGMENT_PIXELS = 1 << 26
 # Analog frames are large, and this many measure the camera's own correlations well.
@@ -72,7 +75,9 @@ def _from_frames(job: Job) -> Manifest:
     recipe = recipe.renamed(rereading)
     read_before = old.with_dropped() if old else None
     lit = continued(lit, recipe, read_before, job.path.parent)
-    segments, sums, squares = _store_frames(job, lit.pieces(), recipe, read_before)
+    in_place, copies = pays_in_place(job.config, lit, region), job.config.compute.copy_frames
+    keeping = Keeping(job.path.parent, not job.run.force, in_place, only_copies=copies)
+    segments, notes = _store_frames(job, lit.pieces(), recipe, keeping, read_before)
     both = [lit, darks] if darks else [lit]
     cameras = [camera for series in both for camera in series.cameras]
     manifest = Manifest(
@@ -80,8 +85,8 @@ def _from_frames(job: Job) -> Manifest:
         sensor=lit.sensor,
         corner=region.corners[0],
         preview=previews[0],
-        sums=sums,
-        squares=squares,
+        sums=notes.sums,
+        squares=notes.squares,
         dark=None if dark.mean is None else binned(dark.mean, region.binning),
         dark_fingerprint=dark.fingerprint,
         threshold=thresholds[0][0] if thresholds else None,
@@ -110,9 +115,11 @@ def _from_frames(job: Job) -> Manifest:
         blank = f"{dark.filler_frames:,} of the {darks.frames:,} dark frames are blank"
         manifest.left_out.append(f"{blank}, with one value in every pixel, and are left out.")
         manifest.warnings.append(manifest.left_out[-1])
-    manifest = vet(manifest, lit, job.path.parent)
-    manifest.warnings += slips.about(job.arm_name, manifest, lit, job.path.parent)
-    return _compacted(job, manifest, lit, recipe, old)
+    manifest = vet(manifest, lit, job.path.parent, notes)
+    manifest.warnings += slips.about(
+        job.arm_name, manifest, lit, job.path.parent, notes.statistics.totals
+    )
+    return _compacted(job, manifest, lit, recipe, keeping, old)
 
 
 def _rereading(job: Job, lit: Series, darks: Series | None, dark: Dark, recipe: Recipe) -> int:
@@ -134,22 +141,27 @@ def _rereading(job: Job, lit: Series, darks: Series | None, dark: Dark, recipe: 
 
 
 def _compacted(
-    job: Job, manifest: Manifest, lit: Series, recipe: Recipe, old: Manifest | None
+    job: Job,
+    manifest: Manifest,
+    lit: Series,
+    recipe: Recipe,
+    keeping: Keeping,
+    old: Manifest | None,
 ) -> Manifest:
     """Where nearly all frames are filler or repeats, store the others again without them."""
     blank, repeated = (mask_of(s, lit.frames) for s in (manifest.filler, manifest.repeated))
     real = ~(blank | repeated)
     if not 2 <= real.sum() < _LEAST_REAL_SHARE * lit.frames:
         return manifest
-    segments, sums, squares = _store_frames(job, lit.pieces(spans=spans_of(real)), recipe, old)
+    segments, notes = _store_frames(job, lit.pieces(spans=spans_of(real)), recipe, keeping, old)
     dropped = {"blank": int(blank.sum()), "repeated": int(repeated.sum())}
     none = np.zeros((0, 2), np.int64)
     return replace(
         manifest,
         frames=int(real.sum()),
         segments=segments,
-        sums=sums,
-        squares=squares,
+        sums=notes.sums,
+        squares=notes.squares,
         filler=none,
         repeated=none,
         as_read=AsRead(manifest.segments, manifest.sums, manifest.squares, dropped),
@@ -157,9 +169,9 @@ def _compacted(
 
 
 def _store_frames(
-    job: Job, pieces: list[Piece], recipe: Recipe, old: Manifest | None
-) -> tuple[list[Segment], Array, Array]:
-    """All segments, and the sums of their pixels and of the squares."""
+    job: Job, pieces: list[Piece], recipe: Recipe, keeping: Keeping, old: Manifest | None
+) -> tuple[list[Segment], Notes]:
+    """All segments, and what is noted of all their frames."""
     folder, before = job.path.parent, old.segments if old else []
     total = sum(piece.frames for piece in pieces)
     cuts = cut(pieces, recipe, SEGMENT_PIXELS, before)
@@ -168,9 +180,11 @@ def _store_frames(
     segments: list[Segment] = []
     sums: Array = np.zeros(recipe.shape)
     squares = sums.copy()
-    if old and grown and all(segment_path(folder, name).exists() for name in names):
+    statistics, hashes, done = list[Statistics](), np.empty(total, np.uint64), 0
+    if old and names and grown and all(map(keeping.has, names)):
         segments, sums, squares = list(before), old.sums.copy(), old.squares.copy()
-    done = sum(segment.frames for segment in segments)
+        stored, done = stored_frames(folder, before), old.frames
+        statistics, hashes[:done] = [stored.all_statistics(sums.size)], stored.hashes(0, done)
     if done:
         job.note(f"{done:,} frames are stored already; adding {total - done:,}")
     folder.mkdir(exist_ok=True)
@@ -180,14 +194,17 @@ def _store_frames(
         workers.cluster(address) if address else workers.threads() as pool,
         job.run.listener.frames(job.label, total, done) as advance,
     ):
-        shared, reuse = None if pool.remote else files, not job.run.force
-        calls = [(folder, part, recipe, reuse, shared) for part in cuts[len(segments) :]]
-        for converted in pool.map(convert, calls):
-            segments.append(converted.segment)
-            sums += converted.sums
-            squares += converted.squares
-            advance(converted.segment.frames)
-    return segments, sums, squares
+        shared = None if pool.remote else files
+        calls = [(part, recipe, keeping, shared) for part in cuts[len(segments) :]]
+        for segment, notes in pool.map(convert, calls):
+            segments.append(segment)
+            statistics.append(notes.statistics)
+            hashes[done : done + segment.frames] = notes.hashes
+            sums += notes.sums
+            squares += notes.squares
+            done += segment.frames
+            advance(segment.frames)
+    return segments, Notes(Statistics.joined(statistics), hashes, sums, squares)
 
 
 def _dark_cuts(darks: Series, dark: Dark, recipe: Recipe) -> list[Cut]:
@@ -199,17 +216,15 @@ def _dark_cuts(darks: Series, dark: Dark, recipe: Recipe) -> list[Cut]:
 
 
 def _store_darks(job: Job, darks: Series, dark: Dark, recipe: Recipe) -> list[Segment]:
+    keeping = Keeping(job.path.parent, not job.run.force)
     with OpenFiles(*recipe.options) as files:
-        return [
-            convert(job.path.parent, part, recipe, not job.run.force, files).segment
-            for part in _dark_cuts(darks, dark, recipe)
-        ]
+        return [convert(c, recipe, keeping, files)[0] for c in _dark_cuts(darks, dark, recipe)]
 
 
 def _remove_unused_segments(job: Job, manifest: Manifest) -> None:
     used = manifest.segments + manifest.with_dropped().segments + manifest.dark_segments
-    kept = {segment.name for segment in used}
+    kept = {found_path(job.path.parent, segment.name) for segment in used}
     for path in (job.path.parent / SEGMENTS).iterdir():
-        if re.fullmatch(r"[0-9a-f]{32}\.h5", path.name) and path.stem not in kept:
+        if re.fullmatch(r"[0-9a-f]{32}(\.places)?\.h5", path.name) and path not in kept:
             with suppress(OSError):
                 path.unlink()
