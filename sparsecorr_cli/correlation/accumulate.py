@@ -5,8 +5,10 @@ Chunks, resuming, new files and a cluster all come down to ``add`` and ``merge``
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -29,36 +31,53 @@ def spans(start: int, stop: int, total: int, longest: int) -> list[tuple[int, in
     ]
 
 
+class Sums(Protocol):
+    """Of x = frame - ``reference``, over ``count`` consecutive frames."""
+
+    layout: Layout
+    reference: Array
+    count: int
+
+    @property
+    def mean(self) -> Array: ...
+
+    @property
+    def variance(self) -> Array: ...
+
+    def add(self, chunk: Chunk) -> None: ...
+
+    def merge(self, later: Self) -> None: ...
+
+
+S = TypeVar("S", bound=Sums)
+
+
 @dataclass
-class Accumulation:
+class Pass(ABC, Generic[S]):
     """Everything gathered from the frames up to ``position``, rejected ones counted."""
 
-    sums: PartialSums
-    probe: PartialSums | None  # near neighbours, which a band around the anti-diagonal lacks
+    sums: S
     good: Array  # (H, W) pixels that count
     position: int
     blocks: list[Block] = field(default_factory=list)
     snapshots: list[Snapshot] = field(default_factory=list)
     closed: Block | None = None  # the running totals at the end of the last block
 
-    @classmethod
-    def empty(
-        cls,
-        layout: Layout,
-        *,
-        good: Array,
-        reference: Array | None = None,
-        accidentals: Accidentals = "mean",
-        position: int = 0,
-    ) -> Accumulation:
-        probe = PartialSums.empty(layout.probe, reference) if layout.probe else None
-        return cls(PartialSums.empty(layout, reference, accidentals), probe, good, position)
+    @abstractmethod
+    def mark(self, dark: Array | float) -> None:
+        """Record a point of the curves, for the frames less ``dark``."""
+
+    @abstractmethod
+    def _totals(self) -> Block:
+        """Of all frames so far."""
+
+    def _all_sums(self) -> list[S]:
+        return [self.sums]
 
     def add(self, chunk: Chunk, stop: int, total: int) -> None:
         """Add the kept frames of a span that ends at ``stop``."""
-        self.sums.add(chunk)
-        if self.probe:
-            self.probe.add(chunk)
+        for sums in self._all_sums():
+            sums.add(chunk)
         self.position, before = stop, self.position
         if self.closed is None:
             self.closed = self._nothing(before)
@@ -67,28 +86,16 @@ class Accumulation:
 
     def close_block(self) -> None:
         old = self.closed
-        if old is None or old.stop == self.position:
-            return
-        new = self.closed = self._totals()
-        plus = None if new.plus is None else new.plus - old.plus
-        self.blocks.append(
-            Block(
-                old.stop,
-                new.stop,
-                new.count - old.count,
-                new.linear - old.linear,
-                new.minus - old.minus,
-                plus,
-            )
-        )
+        if old is not None and old.stop != self.position:
+            self.closed = self._totals()
+            self.blocks.append(self.closed.since(old))
 
-    def merge(self, later: Accumulation) -> None:
-        """Add an accumulation that began where this one ends."""
+    def merge(self, later: Self) -> None:
+        """Add a pass that began where this one ends."""
         self.close_block()
         later.close_block()
-        self.sums.merge(later.sums)
-        if self.probe and later.probe:
-            self.probe.merge(later.probe)
+        for sums, more in zip(self._all_sums(), later._all_sums(), strict=True):
+            sums.merge(more)
         self.blocks += later.blocks
         self.position = later.position
         if later.closed:
@@ -96,12 +103,6 @@ class Accumulation:
 
     def wants_snapshot(self, total: int) -> bool:
         return self.position in checkpoints(total) and self.sums.count >= 2
-
-    def snapshot(self, tiles: Array) -> None:
-        """Record a point of the curves from the present covariance ``tiles``, using them up."""
-        pairs = PairMatrix.from_tiles(tiles, self.sums.layout, self.good)
-        centre = beam_centres(self.sums.layout, self.sums.variance, self.good)
-        self.snapshots.append(take_snapshot(pairs, self.sums.count, centre, seen=self.position))
 
     def prepare_for(self, total: int) -> None:
         """Drop the snapshots and block edges that a run of ``total`` frames would not have."""
@@ -114,7 +115,41 @@ class Accumulation:
         near = layout.box_of("minus")
         plus = np.zeros((layout.box.rows, layout.box.columns)) if layout.has_sum else None
         minus = np.zeros((near.rows, near.columns))
-        return Block(position, position, 0, np.zeros(self.good.shape), minus, plus)
+        far = layout.far and np.zeros(layout.far.projection_shape)
+        return Block(position, position, 0, np.zeros(self.good.shape), minus, plus, far)
+
+
+@dataclass
+class Accumulation(Pass[PartialSums]):
+    """The pass that makes the matrix."""
+
+    sums: PartialSums
+    probe: PartialSums | None = None  # near neighbours, which a band around the anti-diagonal lacks
+
+    @classmethod
+    def empty(
+        cls,
+        layout: Layout,
+        *,
+        good: Array,
+        reference: Array | None = None,
+        accidentals: Accidentals = "mean",
+        position: int = 0,
+    ) -> Accumulation:
+        probe = PartialSums.empty(layout.probe, reference) if layout.probe else None
+        return cls(PartialSums.empty(layout, reference, accidentals), good, position, probe=probe)
+
+    def mark(self, dark: Array | float) -> None:
+        self.snapshot(self.sums.covariance(dark=dark))
+
+    def snapshot(self, tiles: Array) -> None:
+        """Record a point of the curves from the present covariance ``tiles``, using them up."""
+        pairs = PairMatrix.from_tiles(tiles, self.sums.layout, self.good)
+        centre = beam_centres(self.sums.layout, self.sums.variance, self.good)
+        self.snapshots.append(take_snapshot(pairs, self.sums.count, centre, seen=self.position))
+
+    def _all_sums(self) -> list[PartialSums]:
+        return [self.sums, self.probe] if self.probe else [self.sums]
 
     def _totals(self) -> Block:
         layout = self.sums.layout

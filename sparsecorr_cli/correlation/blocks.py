@@ -12,6 +12,8 @@ from itertools import pairwise
 from operator import add
 from typing import TypeVar
 
+import numpy as np
+
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.correlation.totals import Totals
 
@@ -34,16 +36,24 @@ class Block:
     linear: Array  # (H, W) Σ x
     minus: Array  # projection of Σ x xᵀ
     plus: Array | None  # the sum projection likewise; None for a band around the diagonal
+    far: Array | None = None  # the arm's own projection for ``Layout.far``
 
     def __add__(self, later: "Block") -> "Block":
-        plus = None if self.plus is None else self.plus + later.plus
+        return self._with(later, np.add, self.start, later.stop)
+
+    def since(self, earlier: "Block") -> "Block":
+        """What these running totals have gained."""
+        return self._with(earlier, np.subtract, earlier.stop, self.stop)
+
+    def _with(self, other: "Block", operation: np.ufunc, start: int, stop: int) -> "Block":
         return Block(
-            self.start,
-            later.stop,
-            self.count + later.count,
-            self.linear + later.linear,
-            self.minus + later.minus,
-            plus,
+            start,
+            stop,
+            int(operation(self.count, other.count)),
+            operation(self.linear, other.linear, dtype=np.float64),
+            operation(self.minus, other.minus),
+            None if self.plus is None else operation(self.plus, other.plus),
+            None if self.far is None else operation(self.far, other.far),
         )
 
 

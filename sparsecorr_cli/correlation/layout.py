@@ -48,6 +48,9 @@ class Layout:
     With ``two_beams`` a frame is (2H, W), the signal's region above the idler's, and a pair is one
     pixel of each. The projections are (2H-1, 2W-1) all the same; photon 1 is the signal.
 
+    Without the matrix, ``far_bin_px`` keeps the pairs beyond the band too, as the whole projection
+    of frames in bins of that side.
+
     >>> Layout(4, 6, "minus").shape, Layout(40, 60, "minus", band_px=2).shape
     ((10, 6, 6), (117, 60, 5))
     >>> Layout(4, 6, "minus", two_beams=True).shape
@@ -61,6 +64,7 @@ class Layout:
     centre_px: tuple[int, int] = (0, 0)
     two_beams: bool = False
     probe_px: int = _PROBE_PX
+    far_bin_px: int = 0
 
     @classmethod
     def of_frame(
@@ -169,6 +173,20 @@ class Layout:
         if self.kind == "minus" or self.band_px is None or self.two_beams:
             return None
         return Layout(self.height, self.width, "minus", self.probe_px)
+
+    @property
+    def far(self) -> "Layout | None":
+        """That of the frames in bins of ``far_bin_px``."""
+        if not self.far_bin_px:
+            return None
+        height, width = (-(-side // self.far_bin_px) for side in (self.height, self.width))
+        return Layout(height, width, self.kind, two_beams=self.two_beams)
+
+    def in_far_bins(self, image: Array) -> Array:
+        """A frame's sum in each bin of ``far``. Each beam's last bins may be partial."""
+        tops = np.concatenate([np.arange(y.start, y.stop, self.far_bin_px) for y in self.beams])
+        rows = np.add.reduceat(image, tops, axis=0)
+        return np.add.reduceat(rows, np.arange(0, self.width, self.far_bin_px), axis=1)
 
     @property
     def kernel_box(self) -> Box:

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from sparsecorr_cli.analysis.certificate.beam import Beam, fit_beam
 from sparsecorr_cli.analysis.certificate.confidence import Sample
-from sparsecorr_cli.analysis.certificate.outer import boxed_outer, cross_outer
+from sparsecorr_cli.correlation.outer import boxed_outer, cross_outer
 from sparsecorr_cli.arrays import Array, Kind
 from sparsecorr_cli.correlation.blocks import NEAR_PX, Block, even_blocks
 from sparsecorr_cli.correlation.layout import Box, Layout

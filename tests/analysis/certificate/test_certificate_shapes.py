@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sparsecorr_cli.analysis.certificate import ArmRecord, Certificate
-from sparsecorr_cli.analysis.certificate.outer import boxed_outer
+from sparsecorr_cli.correlation.outer import boxed_outer
 from sparsecorr_cli.correlation.blocks import NEAR_PX, Block
 from sparsecorr_cli.correlation.layout import Box, Layout
 
