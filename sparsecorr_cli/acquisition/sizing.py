@@ -1,10 +1,11 @@
 """The memory and disk that an arm needs, and the choice between the full matrix and a band."""
 
+import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sparsecorr_cli.arrays import KINDS
+from sparsecorr_cli.arrays import KINDS, Kind
 from sparsecorr_cli.config import Config
 from sparsecorr_cli.correlation.layout import Layout
 from sparsecorr_cli.errors import ConfigError
@@ -17,6 +18,13 @@ _BASE_BYTES = 0.6e9
 _IMAGES = 90
 # The camera's software needs memory too, so a full matrix that nobody asked for leaves it room.
 _UNASKED_SHARE = 0.6
+# Without the matrix, projections of up to so many bins are kept whole: frames of 181×181 pixels.
+_WHOLE_BINS = 1 << 17
+# Larger ones are kept this far from the peak, and beyond that from frames in bins. A halo that
+# reaches so far is several bins wide.
+_FINE_PX, _LEAST_FAR_BIN_PX, _MOST_FAR_SIDE = 64, 4, 128
+# As far as the certificate looks for crosstalk and for a misplaced peak.
+_FINE_PROBE_PX = 32
 
 
 @dataclass(frozen=True)
@@ -24,10 +32,21 @@ class Needs:
     band_px: int | None
     memory_bytes: float
     matrix_disk_bytes: float
+    has_matrix: bool = True
 
     @property
     def form(self) -> str:
+        if not self.has_matrix:
+            return "projections without the matrix"
         return "the full matrix" if self.band_px is None else f"a band of {self.band_px} pixels"
+
+    def layout(self, beam_shape: tuple[int, int], kind: Kind, two_beams: bool) -> Layout:
+        """Any band has yet to be centred."""
+        layout = Layout(*beam_shape, kind, self.band_px, two_beams=two_beams)
+        if self.has_matrix or self.band_px is None:
+            return layout
+        side_px = max(-(-max(beam_shape) // _MOST_FAR_SIDE), _LEAST_FAR_BIN_PX)
+        return replace(layout, probe_px=_FINE_PROBE_PX, far_bin_px=side_px)
 
 
 def memory_bytes(config: Config) -> float:
@@ -61,8 +80,29 @@ def _needs(config: Config, arm: str, shape: tuple[int, int], band_px: int | None
     return Needs(band_px, _BASE_BYTES + per_entry * entries + kept, disk + kept)
 
 
+def _plan_projections(config: Config, arm: str, shape: tuple[int, int]) -> Needs:
+    whole, wanted = _layout(config, arm, shape, None), config.covariance.band_px
+    bins, band_px = math.prod(whole.projection_shape), None
+    if wanted is not None and bins > _WHOLE_BINS:
+        band_px = _FINE_PX if wanted == "auto" else max(wanted, _FINE_PX)
+        bins = min(bins, (2 * band_px + 1) ** 2) + (2 * _MOST_FAR_SIDE) ** 2
+    # Up to sixty blocks an arm are kept, and the certificate works on several copies of half.
+    kept = 60 * (16 * bins + 4 * whole.pixels)
+    memory = _BASE_BYTES + 2 * kept + 3500 * bins + 500 * whole.pixels
+    if memory > (limit := memory_bytes(config)):
+        remedy = "covariance.band_px to auto, or " if wanted != "auto" else ""
+        raise ConfigError(
+            f"covariance.matrix: the projections of the {arm} frames of {whole.height}x"
+            f"{whole.width} pixels need {memory / 1e9:,.1f} GB of memory, and {limit / 1e9:,.1f} "
+            f"GB can be used (compute.memory_gb). Set {remedy}a smaller {arm}.roi."
+        )
+    return Needs(band_px, memory, kept, has_matrix=False)
+
+
 def plan_matrix(config: Config, arm: str, shape: tuple[int, int]) -> Needs:
     """Raises ``ConfigError`` if the arm cannot fit in memory. ``shape`` is a stored frame's."""
+    if not config.covariance.matrix:
+        return _plan_projections(config, arm, shape)
     height, width = _layout(config, arm, shape, None).height, shape[1]
     wanted, limit = config.covariance.band_px, memory_bytes(config)
     if wanted != "auto":

@@ -1,11 +1,11 @@
 """Keys that are each valid, but do not go together. They are seen as typed, before validation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pydantic import ValidationError
 
-from sparsecorr_cli.config.fields import NONE, word
+from sparsecorr_cli.config.fields import BOOLEAN, NONE, word
 from sparsecorr_cli.config.schema import Roi
 
 Clash = tuple[tuple[str, ...], str]  # the key, and what is wrong with it
@@ -20,6 +20,19 @@ def clashes(name: str, arm: dict[str, Any], camera: dict[str, Any]) -> Iterator[
         yield (name, "frames"), "write a file, folder or glob, or add a 'matrices' section"
     if arm.get("idler") is not None:
         yield from _of_idler(name, arm)
+
+
+def without_matrix(arms: Iterable[dict[str, Any]], data: dict[str, Any]) -> Iterator[Clash]:
+    """``data`` is the whole config."""
+    if BOOLEAN.get(word((data.get("covariance") or {}).get("matrix"))) is not False:
+        return
+    if any(arm.get("matrices") is not None for arm in arms):
+        yield ("covariance", "matrix"), "false is for frames, not for stored matrices; remove it"
+    elif word((data.get("camera") or {}).get("type")) == "timepix":
+        yield (
+            ("covariance", "matrix"),
+            "false is for frames, not for timed events; remove it",
+        )
 
 
 def _given(section: dict[str, Any], key: str) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from sparsecorr_cli.config.clashes import clashes
+from sparsecorr_cli.config.clashes import clashes, without_matrix
 from sparsecorr_cli.config.decode import read_text
 from sparsecorr_cli.config.overrides import apply_overrides
 from sparsecorr_cli.config.parse import parse_yaml
@@ -85,6 +85,8 @@ def _check_across_sections(validation: Validation) -> None:
         validation.report((), NO_ARM)
     if not arms:
         validation.reported.add(())
+    for location, message in without_matrix(arms.values(), validation.data):
+        validation.report(location, message)
     for name, arm in arms.items():
         for location, message in clashes(name, arm, validation.data.get("camera") or {}):
             if not {location, (name, "matrices")} & validation.reported:

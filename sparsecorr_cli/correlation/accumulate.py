@@ -94,6 +94,8 @@ class Pass(ABC, Generic[S]):
         """Add a pass that began where this one ends."""
         self.close_block()
         later.close_block()
+        if later.blocks and later.blocks[0].start != self.position:
+            raise ValueError("passes merge only where one begins at the end of the other")
         for sums, more in zip(self._all_sums(), later._all_sums(), strict=True):
             sums.merge(more)
         self.blocks += later.blocks

@@ -3,11 +3,13 @@
 import logging
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any, TypeVar
 
 from sparsecorr_cli import __version__
@@ -95,8 +97,12 @@ def cluster(address: str) -> Iterator[Workers]:
             return fetched.result()
 
     def submit(task: Callable[..., Any], *arguments: Any) -> Any:
-        with _explained(address):
-            return client.submit(_Call(__version__, task, arguments).run, pure=False)
+        """Futures among the first arguments stand for their results, which stay on the workers."""
+        inputs = list(takewhile(lambda value: isinstance(value, distributed.Future), arguments))
+        call = _Call(__version__, task, arguments[len(inputs) :])
+        with _explained(address), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # the sums of the last run
+            return client.submit(call.run, *inputs, pure=False)
 
     with client:
         with _explained(address):
@@ -147,10 +153,10 @@ class _Call:
     task: Callable[..., Any]
     arguments: tuple[Any, ...]
 
-    def run(self) -> Any:
+    def run(self, *inputs: Any) -> Any:
         if self.version != __version__:
             raise DataError(
                 f"A worker has sparsecorr {__version__} and this machine {self.version}. "
                 "Install the same version on both."
             )
-        return self.task(*self.arguments)
+        return self.task(*inputs, *self.arguments)

@@ -61,6 +61,7 @@ class Basis:
     accidentals: Accidentals
     reference: Array
     centre: Centre | None = None
+    has_matrix: bool = True
 
 
 @dataclass(frozen=True)

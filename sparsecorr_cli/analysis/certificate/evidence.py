@@ -9,11 +9,11 @@ from scipy import ndimage
 
 from sparsecorr_cli.analysis.certificate.beam import Beam, fit_beam
 from sparsecorr_cli.analysis.certificate.confidence import Sample
-from sparsecorr_cli.correlation.outer import boxed_outer, cross_outer
 from sparsecorr_cli.arrays import Array, Kind
 from sparsecorr_cli.correlation.blocks import NEAR_PX, Block, even_blocks
 from sparsecorr_cli.correlation.layout import Box, Layout
 from sparsecorr_cli.correlation.near import NearPeak
+from sparsecorr_cli.correlation.outer import boxed_outer, cross_outer
 from sparsecorr_cli.correlation.totals import Totals
 
 # The level of the dimmest pixels stands for the camera's own.

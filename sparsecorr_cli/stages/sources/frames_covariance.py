@@ -1,40 +1,31 @@
 """Stored frames to the covariance. New frames are added to the sums of the last run."""
 
 import time
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
-import h5py
 import numpy as np
 
 from sparsecorr_cli.acquisition.centring import find_centre
 from sparsecorr_cli.acquisition.selection import Selection, select
 from sparsecorr_cli.acquisition.sizing import plan_matrix
 from sparsecorr_cli.arrays import Array
-from sparsecorr_cli.correlation.accumulate import Accumulation
+from sparsecorr_cli.correlation.accumulate import Accumulation, Pass, Sums
 from sparsecorr_cli.correlation.blocks import DARK_BAND_PX
 from sparsecorr_cli.correlation.layout import Layout
 from sparsecorr_cli.correlation.seam import seam
-from sparsecorr_cli.correlation.sums import PartialSums, matrix_type, reference_for
-from sparsecorr_cli.correlation.totals import Totals
-from sparsecorr_cli.pipeline.gathering import (
-    Task,
-    advance_here,
-    advance_on_cluster,
-    gather_range,
-    gather_totals,
-)
+from sparsecorr_cli.correlation.sums import reference_for
+from sparsecorr_cli.pipeline import workers
+from sparsecorr_cli.pipeline.gathering import LocalPass, Task, gather_range, gather_totals
 from sparsecorr_cli.pipeline.job import Job
-from sparsecorr_cli.store import hdf5
-from sparsecorr_cli.store.contents import (
-    Basis,
-    Checks,
-    Covariance,
-    Darks,
-    load_checks,
-    write_matrix,
+from sparsecorr_cli.pipeline.merging import ClusterPass
+from sparsecorr_cli.stages.sources.frames_resuming import (
+    StateWriter,
+    earlier_bases,
+    known_totals,
+    resume,
 )
+from sparsecorr_cli.store.contents import Basis, Checks, Covariance, Darks, write_matrix
 from sparsecorr_cli.store.folder import CHECKPOINT
 from sparsecorr_cli.store.groups import write_record
 from sparsecorr_cli.store.manifest import Manifest
@@ -48,7 +39,8 @@ _ASSUMED_BYTES_PER_S = 500e6
 _SUMS_VERSION = 1
 
 _UNITS = dict.fromkeys(["mean", "linear", "reference"], "counts") | dict.fromkeys(
-    ["covariance", "band", "variance", "products", "squares", "raw", "minus", "plus"], "counts^2"
+    ["covariance", "band", "variance", "products", "squares", "raw", "minus", "plus", "far"],
+    "counts^2",
 )
 
 
@@ -66,30 +58,45 @@ def compute(job: Job) -> None:
         position=0,
         rejected=selection.rejected,
         good=selection.good,
-        layout=Layout(*manifest.beam_shape, job.kind, needs.band_px, two_beams=manifest.two_beams),
+        layout=needs.layout(manifest.beam_shape, job.kind, manifest.two_beams),
         accidentals=job.config.covariance.accidentals,
         reference=_reference(manifest, selection),
+        has_matrix=needs.has_matrix,
     )
     partial = job.path.with_name(CHECKPOINT)
-    earlier = [] if job.run.force else _earlier_bases([partial, job.path], basis, manifest)
+    earlier = [] if job.run.force else earlier_bases([partial, job.path], basis, manifest)
     if needs.band_px is not None and not basis.layout.symmetric:
         settled = [old.centre for _, old in earlier if old.centre and old.centre.settled]
         centre = settled[0] if settled else find_centre(frames, selection, basis.layout)
         basis = replace(basis, centre=centre, layout=replace(basis.layout, centre_px=centre.px))
-    gathered, basis = _resume(job, earlier, basis, selection)
+    gathered, basis = resume(job, earlier, basis, selection)
     task = Task(
-        frames, basis.rejected, basis.layout, basis.good, basis.reference, basis.accidentals
+        frames,
+        basis.rejected,
+        basis.layout,
+        basis.good,
+        basis.reference,
+        basis.accidentals,
+        manifest.offset,
+        basis.has_matrix,
     )
-    gathered = gathered or task.empty()
-    tiles = _gather(job, task, gathered, basis, manifest, partial)
-    known = _known_totals(earlier, basis, selection)
-    checks = Checks(gather_totals(task, gathered.blocks, known), _darks(job, manifest, selection))
+    state = StateWriter(basis, "dense" not in frames.forms, partial)
+    address = job.config.compute.scheduler
+    with workers.cluster(address) if address else workers.threads() as pool:
+        gathered = _gather(job, task, gathered, state, pool)
+        totals = gather_totals(task, gathered.blocks, known_totals(earlier, basis, selection), pool)
+    checks = Checks(totals, _darks(job, manifest, selection))
+    summary = _summary(gathered.sums, manifest, selection, int(joined.sum()))
     with job.output(signal="mean", units=_UNITS) as file:
-        write_matrix(file, gathered.sums.covariance(dark=manifest.offset, out=tiles), basis.layout)
-        gathered.snapshot(tiles)
-        del tiles
-        write_record(file, _summary(gathered.sums, manifest, selection, int(joined.sum())))
-        _write_state(file, gathered, basis, manifest)
+        if isinstance(gathered, Accumulation):
+            tiles = gathered.sums.covariance(dark=task.dark)
+            write_matrix(file, tiles, basis.layout)
+            gathered.snapshot(tiles)
+            del tiles
+        else:
+            gathered.mark(task.dark)
+        write_record(file, replace(summary, has_matrix=basis.has_matrix))
+        state.write(file, gathered)
         write_record(file.create_group("checks"), checks)
     partial.unlink(missing_ok=True)
 
@@ -109,50 +116,6 @@ def _reference(manifest: Manifest, selection: Selection) -> Array:
     return reference_for(selection.mean, np.dtype(next(iter(manifest.headers.values())).dtype))
 
 
-def _earlier_bases(paths: list[Path], now: Basis, manifest: Manifest) -> list[tuple[Path, Basis]]:
-    """The stored sums whose frames still begin this arm, the furthest first."""
-    ends = np.cumsum([segment.frames for segment in manifest.segments])
-    found = []
-    for path in paths:
-        try:
-            old = hdf5.load(path, Basis, "basis")
-        except hdf5.DamagedFileError:
-            continue
-        used = int(np.searchsorted(ends, old.position)) + 1
-        if used <= len(ends) and old.segments[:used] == now.segments[:used]:
-            found.append((path, old))
-    return sorted(found, key=lambda pair: -pair[1].position)
-
-
-def _resume(
-    job: Job, earlier: list[tuple[Path, Basis]], now: Basis, selection: Selection
-) -> tuple[Accumulation | None, Basis]:
-    obstacle = None
-    for path, old in earlier:
-        if obstacle := _obstacle(old, now, selection):
-            continue
-        gathered = hdf5.load(path, Accumulation, "state")
-        for sums in filter(None, (gathered.sums, gathered.probe)):
-            sums.products = sums.products.astype(np.float64, copy=False)
-        job.note(f"adding to the stored sums of {old.position:,} frames")
-        return gathered, replace(now, reference=old.reference)
-    if obstacle:
-        job.note(f"summing the stored frames again, because {obstacle}")
-    return None, now
-
-
-def _known_totals(
-    earlier: list[tuple[Path, Basis]], now: Basis, selection: Selection
-) -> list[Totals]:
-    """Those of the last run that still hold."""
-    for path, old in earlier:
-        if not _obstacle(old, now, selection) and np.array_equal(old.reference, now.reference):
-            with suppress(hdf5.DamagedFileError):
-                if totals := load_checks(path).totals:
-                    return totals
-    return []
-
-
 def _darks(job: Job, manifest: Manifest, selection: Selection) -> Darks | None:
     """Only counted photons show crosstalk in the dark, and only one beam's position peak has it."""
     frames = manifest.stored_darks(job.path.parent)
@@ -165,55 +128,33 @@ def _darks(job: Job, manifest: Manifest, selection: Selection) -> Darks | None:
     return Darks(layout, dark.blocks, dark.sums.mean, dark.sums.variance)
 
 
-def _obstacle(old: Basis, now: Basis, selection: Selection) -> str | None:
-    if (old.algorithm_version, old.accidentals) != (now.algorithm_version, now.accidentals):
-        return "the method changed"
-    if old.layout != now.layout:
-        return "the band changed"
-    if not np.array_equal(old.good, now.good):
-        return "the set of bad pixels changed"
-    if np.setxor1d(old.rejected, now.rejected).min(initial=old.position) < old.position:
-        return "the set of rejected frames changed"
-    if np.mean((old.reference - now.reference) ** 2) > 4 * selection.variance.mean() + 1:
-        return "the baseline moved"
-    return None
-
-
 def _gather(
-    job: Job, task: Task, gathered: Accumulation, basis: Basis, manifest: Manifest, partial: Path
-) -> Array:
-    """Add the remaining frames. Returns room for the covariance."""
-    total, address = manifest.frames, job.config.compute.scheduler
-    tiles = np.empty(basis.layout.shape, matrix_type(basis.layout))
-    if gathered.position:
-        gathered.prepare_for(total)
-    if address:
-        steps = advance_on_cluster(task, gathered, address)
-    else:
-        steps = advance_here(task, gathered, total)
-    position, since = gathered.position, time.monotonic()
-    cost_s = gathered.sums.products.nbytes / _ASSUMED_BYTES_PER_S
+    job: Job, task: Task, earlier: Pass[Any] | None, state: StateWriter, pool: workers.Workers
+) -> Pass[Any]:
+    """Add the remaining frames."""
+    total, position = len(task.frames), earlier.position if earlier else 0
+    if earlier:
+        earlier.prepare_for(total)
+    running = ClusterPass(task, earlier, pool) if pool.remote else LocalPass(task, earlier)
+    since, cost_s = (
+        time.monotonic(),
+        task.has_matrix * 8 * task.layout.entries / _ASSUMED_BYTES_PER_S,
+    )
     with job.run.listener.frames(job.label, total, position) as advance:
-        for _ in steps:
-            advance(gathered.position - position)
-            position = gathered.position
-            if position == total:
-                continue
-            if gathered.wants_snapshot(total):
-                gathered.snapshot(gathered.sums.covariance(dark=manifest.offset, out=tiles))
-            now = time.monotonic()
-            if now - since >= CHECKPOINT_S * max(1, cost_s / _QUICK_CHECKPOINT_S):
-                with hdf5.writing(partial) as file:
-                    _write_state(file, gathered, basis, manifest)
+        for reached in running.advance(total):
+            advance(reached - position)
+            position, now = reached, time.monotonic()
+            due = now - since >= CHECKPOINT_S * max(1, cost_s / _QUICK_CHECKPOINT_S)
+            if due and position < total:
+                running.apply(state.write_checkpoint)
                 since = time.monotonic()
                 cost_s = since - now
+    gathered = running.gathered()
     gathered.prepare_for(total)
-    return tiles
+    return gathered
 
 
-def _summary(
-    sums: PartialSums, manifest: Manifest, selection: Selection, seam_px: int
-) -> Covariance:
+def _summary(sums: Sums, manifest: Manifest, selection: Selection, seam_px: int) -> Covariance:
     return Covariance(
         frames=sums.count,
         layout=sums.layout,
@@ -224,21 +165,4 @@ def _summary(
         saturated_share=selection.saturated_share,
         binary=selection.binary,
         seam_pixels=seam_px,
-    )
-
-
-def _write_state(file: h5py.File, gathered: Accumulation, basis: Basis, manifest: Manifest) -> None:
-    counted = all(segment.form != "dense" for segment in manifest.segments)
-
-    def compact(sums: PartialSums) -> PartialSums:
-        if not counted or sums.reference.any():
-            return sums
-        # No sum of products exceeds the largest sum of squares.
-        whole = np.min_scalar_type(int(sums.squares.max()))
-        return replace(sums, products=sums.products.astype(whole))
-
-    probe = gathered.probe and compact(gathered.probe)
-    write_record(file.create_group("basis"), replace(basis, position=gathered.position))
-    write_record(
-        file.create_group("state"), replace(gathered, sums=compact(gathered.sums), probe=probe)
     )

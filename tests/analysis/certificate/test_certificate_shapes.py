@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sparsecorr_cli.analysis.certificate import ArmRecord, Certificate
-from sparsecorr_cli.correlation.outer import boxed_outer
 from sparsecorr_cli.correlation.blocks import NEAR_PX, Block
 from sparsecorr_cli.correlation.layout import Box, Layout
+from sparsecorr_cli.correlation.outer import boxed_outer
 
 SIDE = 64
 DY, DX = np.indices((2 * SIDE - 1, 2 * SIDE - 1)) - (SIDE - 1)
