@@ -117,7 +117,7 @@ class Pass(ABC, Generic[S]):
         near = layout.box_of("minus")
         plus = np.zeros((layout.box.rows, layout.box.columns)) if layout.has_sum else None
         minus = np.zeros((near.rows, near.columns))
-        far = layout.far and np.zeros(layout.far.projection_shape)
+        far = np.zeros(layout.far.projection_shape) if layout.far else None
         return Block(position, position, 0, np.zeros(self.good.shape), minus, plus, far)
 
 

@@ -54,12 +54,12 @@ class Direct:
     far: Projected | None  # for ``Layout.far``
 
     def __add__(self, other: "Direct") -> "Direct":
-        far = self.far and other.far and self.far + other.far
+        far = self.far + other.far if self.far and other.far else None
         return Direct(self.moments + other.moments, self.fine + other.fine, far)
 
     @classmethod
     def zero(cls, layout: Layout) -> "Direct":
-        far = layout.far and Projected.zero(layout.far)
+        far = Projected.zero(layout.far) if layout.far else None
         return cls(np.zeros((2, *layout.frame_shape)), Projected.zero(layout), far)
 
 
@@ -133,7 +133,7 @@ def _by_transform(
     chunk: Chunk, firsts: Array, layout: Layout, reference: Array, good: Array
 ) -> Direct:
     """Of the sixteen frames from each of ``firsts``."""
-    fine, far = _Spectra(layout), layout.far and _Spectra(layout.far)
+    fine, far = _Spectra(layout), _Spectra(layout.far) if layout.far else None
     moments, reference = np.zeros((2, *good.shape)), reference.astype(np.float64)
     words = chunk.words if isinstance(chunk, BitFrames) and not reference.any() else None
     for first in firsts:
@@ -148,7 +148,7 @@ def _by_transform(
             spectra.sum_in_bins(far.work, fine.work, beams, layout.width, layout.far_bin_px)
             far.add_work()
         fine.add_work()
-    return Direct(moments, fine.projected(), far and far.projected())
+    return Direct(moments, fine.projected(), far.projected() if far else None)
 
 
 def _from_events(chunk: EventFrames, layout: Layout, good: Array) -> Direct:

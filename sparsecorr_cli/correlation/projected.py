@@ -102,7 +102,7 @@ class Projecting(Pass[ProjectedSums]):
             found.moments[0].copy(),
             found.fine.minus,
             found.fine.plus if layout.has_sum else None,
-            found.far and (found.far.minus if layout.kind == "minus" else found.far.plus),
+            (found.far.minus if layout.kind == "minus" else found.far.plus) if found.far else None,
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.kernels.jit import kernel
-from sparsecorr_cli.kernels.lanes import get, put, spread, turned
+from sparsecorr_cli.kernels.lanes import Lanes, get, put, spread, turned
 
 _SIN_THIRD = math.sin(2 * math.pi / 3)
 _COS_FIFTH, _COS_TWO_FIFTHS = math.cos(2 * math.pi / 5), math.cos(4 * math.pi / 5)
@@ -46,7 +46,7 @@ def transform(line: Array, radices: Array, roots: Array) -> None:
     length = size = len(roots)
     step = turn = 0
 
-    def place(at: int, times: int, value: Array) -> None:
+    def place(at: int, times: int, value: Lanes) -> None:
         angle = np.uint64(times * turn)
         cosine, sine = spread(roots[angle, 0]), spread(roots[angle, 1])
         put(line, at + times * step, cosine * value + sine * turned(value))

@@ -9,7 +9,7 @@ import numpy as np
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.kernels.fourier import Plan, transform
 from sparsecorr_cli.kernels.jit import kernel
-from sparsecorr_cli.kernels.lanes import LANES, get, put, spread, total, turned
+from sparsecorr_cli.kernels.lanes import LANES, Lanes, get, put, spread, total, turned
 
 
 @kernel
@@ -72,10 +72,10 @@ def add_near(near: Array, work: Array, top: int, left: int, width: int) -> None:
     height, period = work.shape[:2]
     bottom, right, zero = top + near.shape[0], left + near.shape[1], spread(0)
 
-    def pixel(y: int, x: int) -> Array:
+    def pixel(y: int, x: int) -> Lanes:
         return get(work, y * period + x) if 0 <= y < height and 0 <= x < width else zero
 
-    def add(row: int, column: int, products: Array) -> None:
+    def add(row: int, column: int, products: Lanes) -> None:
         if top <= row < bottom and left <= column < right:
             near[np.uint64(row - top), np.uint64(column - left)] += total(products)
 

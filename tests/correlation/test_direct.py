@@ -18,10 +18,8 @@ HEIGHT, WIDTH, FRAMES = 11, 14, 75
 @pytest.mark.parametrize("length", [1, 2, 3, 4, 5, 8, 27, 50, 180, 1080])
 def test_the_transform_equals_numpys(length):
     line = np.random.default_rng(length).standard_normal((length, 16), np.float32)
-    wanted, plan = (
-        np.fft.fft(line[:, :8] + 1j * line[:, 8:].astype(float), axis=0),
-        fourier.plan(length),
-    )
+    wanted = np.fft.fft(line[:, :8] + 1j * line[:, 8:].astype(float), axis=0)
+    plan = fourier.plan(length)
     fourier.transform(line, plan.radices, plan.roots)
     found = (line[:, :8] + 1j * line[:, 8:])[plan.places]
     assert np.abs(found - wanted[np.arange(length + 1) % length]).max() < 3e-6 * length**0.5
@@ -62,9 +60,7 @@ def camera(name, rng, shape):
 @pytest.mark.parametrize("kind", ["minus", "sum"])
 @pytest.mark.parametrize("two_beams", [False, True])
 @pytest.mark.parametrize("band_px", [None, 4])
-def test_blocks_and_the_raw_projection_equal_the_matrixs(
-    name, kind, two_beams, band_px, monkeypatch
-):
+def test_projections_equal_those_of_the_matrix(name, kind, two_beams, band_px, monkeypatch):
     monkeypatch.setattr("sparsecorr_cli.threads._SMALL", 0)
     if name == "many events":
         monkeypatch.setattr(direct, "_POINTS_PER_PAIR", 1e9)

@@ -60,6 +60,15 @@ class Sample:
     def dot(self, weights: Array) -> "Sample":
         return self.map(lambda rows: rows @ weights)
 
+    def beside(self, other: "Sample") -> "Sample":
+        """The columns of both. Error rows that ``other`` lacks are zero."""
+        pairs = (self.blocks, other.blocks), (self.doubt, other.doubt), (self.bias, other.bias)
+        blocks, doubt, bias = (
+            np.hstack([mine, np.pad(theirs, [(0, len(mine) - len(theirs)), (0, 0)])])
+            for mine, theirs in pairs
+        )
+        return Sample(blocks, self.counts, doubt, bias)
+
     def without(self, fold: int) -> "Sample":
         """The blocks on which the weights for ``fold`` are chosen."""
         kept = np.arange(len(self.counts)) % FOLDS != fold

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from scipy import ndimage
@@ -45,6 +45,17 @@ class Shapes:
 
 
 @dataclass(frozen=True)
+class Far:
+    """The whole projection of the frames in bins, for the pairs beyond an ``Evidence``'s box."""
+
+    bin_px: int
+    y_px: Array  # (rows, 1) the middle of each row of bins, as an index into that box
+    x_px: Array  # (columns)
+    bins: Sample  # in counts²; each holds the pairs of about bin_px² bins of the box
+    shapes: Shapes
+
+
+@dataclass(frozen=True)
 class Evidence:
     """A projection of each block's own covariance. Drift slower than a block drops out."""
 
@@ -55,6 +66,7 @@ class Evidence:
     bins: Sample  # over (box rows, box columns), in counts²
     unseen: Array  # bins that hold no measurement of pairs
     shapes: Shapes
+    far: Far | None = None
 
     def offsets(self, centre: tuple[int, int]) -> tuple[Array, Array]:
         """(dy, dx) of each bin from ``centre``, in pixels."""
@@ -98,7 +110,7 @@ class ArmRecord:
     two_cameras: bool = False
     timed: bool = False
     near_peak: NearPeak | None = None
-    _shapes: dict[Kind, Shapes] = field(default_factory=dict, init=False, repr=False)
+    _shapes: dict[tuple[Kind, bool], Shapes] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def seen(self) -> int:
@@ -127,47 +139,91 @@ class ArmRecord:
         blocks = even_blocks(self.blocks, min(frames or self.seen, self.seen))
         if not (box.rows and box.columns and blocks):
             return None
-        if kind not in self._shapes:
-            self._shapes[kind] = self._predict(kind, box)
-        covariances = np.empty((len(blocks), box.rows, box.columns))
-        for block, covariance in zip(blocks, covariances, strict=True):
-            products = block.minus if kind == "minus" else block.plus
-            assert products is not None
-            accidentals = self.outer(self._masked(block.linear), kind=kind, box=box) / block.count
-            covariance[:] = (products - accidentals) / (block.count - 1)
         zero = self.layout.height - 1 - box.top, self.layout.width - 1 - box.left
         unseen = np.zeros((box.rows, box.columns), bool)
         if symmetric:
             unseen[zero] = True
-        bins = Sample.of(covariances, np.array([block.count for block in blocks]))
-        return Evidence(kind, symmetric, box, zero, bins, unseen, self._shapes[kind])
+        bins, shapes = self._covariances(blocks, kind), self._predicted(kind)
+        far = self._far(blocks, box) if kind == self.layout.kind else None
+        return Evidence(kind, symmetric, box, zero, bins, unseen, shapes, far)
 
-    def outer(self, image: Array, *, kind: Kind, box: Box) -> Array:
-        """``box`` of the projection of image ⊗ image, over the pairs that the blocks hold."""
+    def _far(self, blocks: Sequence[Block], box: Box) -> Far | None:
+        layout, kind, side = self.layout, self.layout.kind, self.layout.far_bin_px
+        if not layout.far:
+            return None
+
+        def middles(pixels: int, bins: int) -> Array:
+            at = np.arange(2 * bins - 1)
+            return side * at + side - 1 if kind == "sum" else side * (at - bins + 1) + pixels - 1
+
+        y_px = middles(layout.height, layout.far.height)[:, None] - box.top
+        x_px = middles(layout.width, layout.far.width) - box.left
+        bins = self._covariances(blocks, kind, far=True)
+        return Far(side, y_px, x_px, bins, self._predicted(kind, far=True))
+
+    def _covariances(self, blocks: Sequence[Block], kind: Kind, *, far: bool = False) -> Sample:
+        box = self._box(kind, far)
+        covariances = np.empty((len(blocks), box.rows, box.columns))
+        for block, covariance in zip(blocks, covariances, strict=True):
+            products = block.far if far else block.minus if kind == "minus" else block.plus
+            assert products is not None
+            accidentals = self.outer(self._masked(block.linear), kind=kind, far=far) / block.count
+            covariance[:] = (products - accidentals) / (block.count - 1)
+        return Sample.of(covariances, np.array([block.count for block in blocks]))
+
+    def outer(
+        self,
+        image: Array,
+        other: Array | None = None,
+        *,
+        kind: Kind,
+        box: Box | None = None,
+        far: bool = False,
+    ) -> Array:
+        """The projection of image ⊗ image, over the pairs that the blocks hold.
+
+        It covers ``box``, by default the blocks' own; with ``far``, it is that of ``Far``. In one
+        beam, ``other`` may stand for either factor, each half of the time.
+        """
+        box = box or self._box(kind, far)
+        if far:
+            image = self.layout.in_far_bins(image)
+            other = None if other is None else self.layout.in_far_bins(other)
         if self.layout.two_beams:
-            signal, idler = self.layout.beams
-            return cross_outer(image[signal], image[idler], kind=kind, box=box)
-        return boxed_outer(image, kind=kind, box=box)
+            signal, idler = np.split(image, 2)
+            return cross_outer(signal, idler, kind=kind, box=box)
+        return boxed_outer(image, other, kind=kind, box=box)
+
+    def _box(self, kind: Kind, far: bool) -> Box:
+        return self.layout.far.box if far and self.layout.far else self.layout.box_of(kind)
 
     def _masked(self, image: Array) -> Array:
         return np.where(self.good, image, np.float64(0))
 
-    def _predict(self, kind: Kind, box: Box) -> Shapes:
+    def _predicted(self, kind: Kind, *, far: bool = False) -> Shapes:
+        if (kind, far) not in self._shapes:
+            self._shapes[kind, far] = self._predict(kind, far)
+        return self._shapes[kind, far]
+
+    def _predict(self, kind: Kind, far: bool) -> Shapes:
+        outer = partial(self.outer, kind=kind, far=far)
         ones, variance = 1.0 * self.good, self._masked(self.variance)
         beams = [(self.mean[y], self.variance[y], self.good[y]) for y in self.layout.beams]
         light = np.vstack([_light(*beam) for beam in beams])
         # The variance image shows the light too, free of the pixels' fixed offsets.
         images = variance, light, ones, np.vstack([_above_dimmest(*beam[1:]) for beam in beams])
-        noise, hill, flat, lit = (self.outer(image, kind=kind, box=box) for image in images)
+        noise, hill, flat, lit = map(outer, images)
         if self.layout.two_beams:
             # Each beam may have an offset of its own.
             signal, idler = self.layout.beams
             mixed = np.vstack([light[signal], ones[idler]]), np.vstack([ones[signal], light[idler]])
-            baseline = np.array([lit, *(self.outer(image, kind=kind, box=box) for image in mixed)])
+            baseline = np.array([lit, *map(outer, mixed)])
             return Shapes(noise, hill, flat, baseline, _alternate_lines(flat, lit))
-        baseline = np.array([lit, boxed_outer(light, ones, kind=kind, box=box)])
-        stripes = _stripes(variance, box) if kind == "sum" else np.zeros((0, *noise.shape))
-        return Shapes(noise, hill, flat, baseline, stripes)
+        stripes = np.zeros((0, *noise.shape))
+        if kind == "sum":
+            image = self.layout.in_far_bins(variance) if far else variance
+            stripes = _stripes(image, self._box(kind, far))
+        return Shapes(noise, hill, flat, np.array([lit, outer(light, ones)]), stripes)
 
 
 def _above_dimmest(image: Array, good: Array) -> Array:

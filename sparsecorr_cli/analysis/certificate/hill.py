@@ -11,7 +11,8 @@ import numpy as np
 from sparsecorr_cli.analysis.certificate.confidence import Sample
 from sparsecorr_cli.analysis.certificate.evidence import ArmRecord
 from sparsecorr_cli.analysis.certificate.pairs import Disc, Pairs, outside_core
-from sparsecorr_cli.analysis.certificate.peak import NOISE_FLOOR, Ellipse, Peak
+from sparsecorr_cli.analysis.certificate.peak import Ellipse, Peak
+from sparsecorr_cli.analysis.certificate.surroundings import Acceptance, Surroundings, room_px
 from sparsecorr_cli.arrays import Array
 
 # The widest halo, in widths of the beam: a half, and a tenth more for the error of that width.
@@ -31,6 +32,8 @@ _TERM_SEEN, _TAILS_SEEN = 4.0, 3.0
 _HILL_UNSEEN = -1.5, 3.0
 # Bins that lose more of their pairs over the edge are not scaled up any further.
 _LEAST_ACCEPTANCE = 0.25
+# Beyond so many widths and pixels, a Gaussian is below the rounding of its sum.
+_END_WIDTHS, _END_PX = 10, 5
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Halos:
 def _ladder(peak: Peak, beam_px: Array) -> tuple[list[Ellipse], bool]:
     """Gaussians from the core's widths to the widest halo's, and whether room cut them short."""
     core, wanted = peak.core.sigmas_px, _WIDEST_HALO * beam_px
-    widest = np.maximum(np.minimum(wanted, peak.room_px / _ROOM_WIDTHS), core * _HALO_STEP**0.5)
+    widest = np.maximum(np.minimum(wanted, room_px(peak) / _ROOM_WIDTHS), core * _HALO_STEP**0.5)
     steps = int(np.ceil(np.log(widest / core).max() / np.log(_HALO_STEP)))
     ladder = [
         replace(
@@ -60,23 +63,26 @@ def _ladder(peak: Peak, beam_px: Array) -> tuple[list[Ellipse], bool]:
     return ladder, bool((widest < 0.5 * beam_px).any())
 
 
-def _densities(shapes: list[Ellipse], core: Ellipse, dy: Array, dx: Array) -> Array:
-    """(shapes + 1, ...). The last falls as 1/r⁴, like the near field of sinc phase matching."""
-    return np.array([*(shape.at(dy, dx) for shape in shapes), (1 + core.square(dy, dx) / 4) ** -2])
+@dataclass(frozen=True)
+class _PowerLaw:
+    """Falls as 1/r⁴, like the near field of sinc phase matching."""
+
+    core: Ellipse
+    widest_px = np.inf
+
+    def at(self, dy: Array, dx: Array) -> Array:
+        return np.asarray((1 + self.core.square(dy, dx) / 4) ** -2)
 
 
-def _acceptance(peak: Peak, record: ArmRecord) -> Array:
-    """For each bin, the share of its pairs that lands on good pixels, relative to the core's."""
-    evidence, beam = peak.evidence, record.beam
-    dy, dx = evidence.offsets(peak.centre)
-    # For a Gaussian beam, √(m₁m₂) is the beam at the pair's midpoint times this Gaussian of the
-    # bin's offset. A beam that shows no edge is flat.
-    light = beam.share if beam.activity > 0 else np.ones(record.good.shape)
-    widths = 2 * beam.sigma_px if beam.activity > 0 else (np.inf, np.inf)
-    found = record.outer(np.sqrt(light) * record.good, kind=evidence.kind, box=evidence.box)
-    found = found / np.maximum(Ellipse(*widths).at(dy, dx), 1e-6)
-    nearest = found[(np.hypot(dy, dx) < 2) & ~evidence.unseen].mean()
-    return np.where(np.hypot(dy, dx) < 2, 1, np.clip(found / max(nearest, 1e-300), 0, 1))
+def _marginals(shape: Ellipse | _PowerLaw, offsets: Array, beyond_px: float = 0) -> Array:
+    """(2, offsets) along y and x: of a whole shape, or of its part beyond a radius."""
+    held = np.abs(offsets) <= _END_WIDTHS * shape.widest_px + _END_PX + beyond_px
+    dy, dx = offsets[held, None], offsets[held]
+    density, out = shape.at(dy, dx), np.zeros((2, len(offsets)))
+    if beyond_px:
+        density *= dy**2 + dx**2 > beyond_px**2
+    out[:, held] = density.sum(axis=1), density.sum(axis=0)
+    return out
 
 
 def _solver(columns: Array) -> Array:
@@ -111,7 +117,7 @@ def conditional_pairs(
     ``tails`` allows for halos, and ``edges`` for pairs that lose a photon over the frame's edge or
     on a masked pixel.
     """
-    acceptance = _acceptance(peak, record) if edges else np.ones(disc.inside.shape)
+    acceptance = Acceptance.of(peak, record) if edges else Acceptance(np.ones(disc.inside.shape))
     beam_px = record.beam.sigma_px if record.beam.activity > 0 else np.full(2, np.inf)
     ladder, cut_short = _ladder(peak, beam_px)
     # The widest halo alone is far less noisy than the ladder, and it overcounts any narrower one.
@@ -126,7 +132,7 @@ def conditional_pairs(
 def _separate(
     peak: Peak,
     disc: Disc,
-    acceptance: Array,
+    acceptance: Acceptance,
     shapes: list[Ellipse],
     ladder: list[Ellipse],
     *,
@@ -136,47 +142,46 @@ def _separate(
 
     The bins within keep their measured values. The last result has them in all of the disc.
     """
-    evidence, noise = peak.evidence, peak.evidence.shapes.noise
-    dy, dx = evidence.offsets(peak.centre)
+    evidence = peak.evidence
     own = disc.inside if seen else ~outside_core(peak)
-    fitted = ~own & ~evidence.unseen & (noise > 1e-3 * noise.max())
-    weight = 1 / np.sqrt(np.maximum(noise[fitted], NOISE_FLOOR * noise.max()))
-    data = evidence.bins.map(lambda rows: rows[:, fitted] * weight)
-    terms = evidence.shapes.background(dy, dx, fitted) * weight[:, None]
-    halos = (_densities(shapes, peak.core, dy[fitted], dx[fitted]) * acceptance[fitted] * weight).T
-    chosen = _needed_terms(data, halos[:, :-1], terms)
-    taken = np.hstack([halos[:, :-1], terms[:, chosen]])
-    count = len(shapes) + bool(seen and _scores(data, taken, halos[:, -1:])[0] > _TAILS_SEEN)
-    solver = _solver(np.hstack([halos[:, :count], terms[:, chosen]])) * weight[:, None]
+    fitted = Surroundings.of(peak, own, acceptance)
+    halos: list[Ellipse | _PowerLaw] = [*shapes, _PowerLaw(peak.core)]
+    data, terms = fitted.data, fitted.terms
+    columns = np.array([halo.at(fitted.dy, fitted.dx) * fitted.gain for halo in halos]).T
+    chosen = _needed_terms(data, columns[:, :-1], terms)
+    taken = np.hstack([columns[:, :-1], terms[:, chosen]])
+    count = len(shapes) + bool(seen and _scores(data, taken, columns[:, -1:])[0] > _TAILS_SEEN)
+    solved = data.dot(_solver(np.hstack([columns[:, :count], terms[:, chosen]])))
 
-    under_disc = evidence.shapes.background(dy, dx, disc.inside)[:, chosen]
+    under_disc = evidence.shapes.background(*evidence.offsets(peak.centre), disc.inside)
+    under_disc = np.pad(under_disc, [(0, 0), (0, terms.shape[1] - under_disc.shape[1])])[:, chosen]
     if evidence.symmetric:
         # The centre was filled from its neighbours, hill and all.
         radius = np.hypot(disc.dy, disc.dx)
         under_disc[radius == 0] = under_disc[radius == 1].mean(axis=0)
-    kept = np.maximum(acceptance[disc.inside], _LEAST_ACCEPTANCE)
+    kept = np.maximum(acceptance.near[disc.inside], _LEAST_ACCEPTANCE)
     reach = int(max(6 * ladder[-1].widest_px, 4 * disc.radius_px))
     offsets = np.arange(-reach, reach + 1)
-    whole = _densities(shapes, peak.core, offsets[:, None], offsets)[:count]
-    beyond = whole * (np.hypot(offsets[:, None], offsets) > disc.radius_px)
-    masses = np.maximum(beyond.sum(axis=(1, 2)), 1e-300)
+    beyond = np.array([_marginals(halo, offsets, disc.radius_px) for halo in halos[:count]])
+    masses = np.maximum(beyond[:, 0].sum(axis=1), 1e-300)
+    known = evidence.bins.map(lambda rows: rows[:, disc.inside]).beside(solved)
 
     def sorted_with(modelled: Array) -> Pairs:
-        model = whole[:, disc.dy[modelled] + reach, disc.dx[modelled] + reach]
+        model = np.array([halo.at(disc.dy[modelled], disc.dx[modelled]) for halo in halos[:count]])
 
         def sort(rows: Array) -> Array:
-            amounts, hill = np.split(rows[:, fitted] @ solver, [count], axis=1)
-            near = (rows[:, disc.inside] - hill @ under_disc.T) / kept
+            near, amounts, hill = np.hsplit(rows, [len(kept), len(kept) + count])
+            near = (near - hill @ under_disc.T) / kept
             near[:, modelled] = amounts @ model
             return np.hstack([near, amounts * masses])
 
-        return Pairs(disc, evidence.bins.map(sort), np.zeros(len(kept) + count, bool))
+        return Pairs(disc, known.map(sort), np.zeros(len(kept) + count, bool))
 
-    spreads = _marginals(_densities(ladder[1:], peak.core, offsets[:, None], offsets))
+    spreads = np.array([_marginals(halo, offsets) for halo in (*ladder[1:], halos[-1])])
     found = Halos(
         shapes[-1].widest_px,
         offsets,
-        _marginals(beyond) / masses[:, None, None],
+        beyond / masses[:, None, None],
         spreads / spreads.sum(axis=2, keepdims=True),
     )
     return sorted_with(~own[disc.inside]), found, sorted_with(np.zeros(len(kept), bool))
@@ -190,7 +195,3 @@ def _has_tails(pairs: Pairs) -> bool:
     rings = outer * np.array([disc.core.at(disc.dy / wider, disc.dx / wider) for wider in (2, 5)])
     excess = rings.T - np.outer(1 - outer, rings @ gaussian) / (gaussian @ (1 - outer))
     return bool(bins.dot(excess).significance.max() > _TAILS_SEEN)
-
-
-def _marginals(densities: Array) -> Array:
-    return np.stack([densities.sum(axis=2), densities.sum(axis=1)], axis=1)

@@ -135,11 +135,10 @@ def _gather(
     total, position = len(task.frames), earlier.position if earlier else 0
     if earlier:
         earlier.prepare_for(total)
-    running = ClusterPass(task, earlier, pool) if pool.remote else LocalPass(task, earlier)
-    since, cost_s = (
-        time.monotonic(),
-        task.has_matrix * 8 * task.layout.entries / _ASSUMED_BYTES_PER_S,
-    )
+    remote = pool.remote and position < total
+    running = ClusterPass(task, earlier, pool) if remote else LocalPass(task, earlier)
+    size_bytes = 8 * task.layout.entries if task.has_matrix else 0
+    since, cost_s = time.monotonic(), size_bytes / _ASSUMED_BYTES_PER_S
     with job.run.listener.frames(job.label, total, position) as advance:
         for reached in running.advance(total):
             advance(reached - position)
