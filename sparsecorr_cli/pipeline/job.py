@@ -11,7 +11,9 @@ import h5py
 from sparsecorr_cli.acquisition.inventory import Inventory, take_inventory
 from sparsecorr_cli.arrays import KINDS, Kind
 from sparsecorr_cli.config import Arm, Config
+from sparsecorr_cli.pipeline.assistant import Assistant
 from sparsecorr_cli.pipeline.events import Listener
+from sparsecorr_cli.pipeline.memo import Memo
 from sparsecorr_cli.pipeline.table import STAGES
 from sparsecorr_cli.store import hdf5
 from sparsecorr_cli.store.folder import log
@@ -34,6 +36,14 @@ class Run:
     gone: set[str] = field(default_factory=set, init=False)
     inventories: dict[str, Inventory] = field(default_factory=dict, init=False)
     headers: dict[str, dict[str, Header]] = field(default_factory=dict, init=False)
+    # While steps are executed: their stages, what one hands to the next, and the second process.
+    coming: set[str] = field(default_factory=set, init=False)
+    memo: Memo = field(default_factory=Memo, init=False)
+    assistant: Assistant = field(default_factory=Assistant, init=False)
+
+    @property
+    def will_draw(self) -> bool:
+        return "report" in self.coming and self.config.report.enabled
 
     def inventory(self, arm: str) -> Inventory:
         if arm not in self.inventories:

@@ -33,6 +33,11 @@ from sparsecorr_cli.threads import blas_threads, set_threads
 T = TypeVar("T")
 
 _FRAME_PASSES = ("ingest", "covariance")
+_ASSISTANT_NEEDS = (
+    "sparsecorr_cli.stages.judge",
+    "sparsecorr_cli.report.page",
+    "scipy.optimize",
+)
 
 
 def run(
@@ -93,9 +98,17 @@ def check_ahead(run: Run, steps: Sequence[Step]) -> None:
 def execute(run: Run, steps: Sequence[Step]) -> None:
     if steps:
         run.log(f"sparsecorr {__version__}")
-    check_ahead(run, steps)
-    for step in steps:
-        mending(run, partial(_compute, step))
+    run.coming = {step.job.stamp.stage for step in steps}
+    try:
+        if run.will_draw:
+            run.assistant.start(*_ASSISTANT_NEEDS)
+        check_ahead(run, steps)
+        for step in steps:
+            mending(run, partial(_compute, step))
+    finally:
+        run.assistant.stop()
+        run.memo.clear()
+        run.coming = set()
 
 
 def _compute(step: Step) -> None:
@@ -112,6 +125,8 @@ def _compute(step: Step) -> None:
         # The fits are small: more BLAS threads only wait for each other.
         nullcontext() if stage in _FRAME_PASSES else blas_threads(1),
     ):
+        if stage not in (*_FRAME_PASSES, "report") and "witness" in run.coming:
+            import_module("sparsecorr_cli.stages.judge").begin_judging(run)
         import_module(f"sparsecorr_cli.stages.{stage}").compute(job)
     run.log(f"{job.label}: done in {time.monotonic() - started:.1f} s")
 
@@ -130,6 +145,9 @@ def mending(run: Run, work: Callable[[], T]) -> T:
 
 
 def _mend(run: Run, path: Path, error: DamagedFileError) -> None:
+    # Windows replaces no file that the assistant is reading, and a pass needs all the memory.
+    run.assistant.stop()
+    run.memo.clear()
     is_segment = path.parent.name == SEGMENTS
     if path.name == CHECKPOINT:
         run.alert(f"{path} is damaged, so the work that it saved is done again.")

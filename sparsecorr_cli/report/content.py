@@ -154,6 +154,13 @@ class Content:
         return {name: arm.matrices for name, arm in self.arms.items() if arm.matrices}
 
     @property
+    def figures(self) -> list[str]:
+        """The names of all that may be drawn. The slowest come first, so that two share evenly."""
+        slow = ["covariance", "cuts", "eigenvectors", *(f"projections_{arm}" for arm in self.arms)]
+        quick = ["certificate", "convergence", "timing", "witness", "correlations", "mean_images"]
+        return slow + quick
+
+    @property
     def simulated(self) -> str:
         """A label for data that is known to be simulated, else nothing."""
         known = [name for name, source in self.sources.items() if source.simulated]

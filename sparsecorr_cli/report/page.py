@@ -9,7 +9,6 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from sparsecorr_cli.report import curves, cuts, export, field, matrices, projections, windows
-from sparsecorr_cli.report.assistant import Files, Process, share
 from sparsecorr_cli.report.content import Content
 from sparsecorr_cli.report.methods import write_methods
 from sparsecorr_cli.report.style import FAINT, house_style
@@ -17,15 +16,21 @@ from sparsecorr_cli.report.templating import render
 from sparsecorr_cli.report.timing import timing
 from sparsecorr_cli.report.verdict import Verdict, forecast_words, matrix_words
 
+Files = dict[str, bytes]
+
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "matplotlib")
 # An arm can have a hundred thousand files; the page lists this many from each end.
 _FILES_AT_EACH_END = 50
 
 
-def draw_report(content: Content, assistant: Process | None = None) -> Files:
-    """report.html, the methods and the files of figures/, by their paths in the output folder."""
-    files = share(assistant, content, list(_makers(content)), partial(figure_files, content))
-    return files | write_methods(content) | {"report.html": render_page(content, files)}
+def draw_report(content: Content, draw_figures: Callable[[], dict[str, Files]]) -> Files:
+    """report.html, the methods and the files of figures/, by their paths in the output folder.
+
+    ``draw_figures`` gives the ``figure_files`` of each of ``content.figures``.
+    """
+    methods, drawn = write_methods(content), draw_figures()
+    files = {path: data for name in _makers(content) for path, data in drawn[name].items()}
+    return files | methods | {"report.html": render_page(content, files)}
 
 
 def _makers(content: Content) -> dict[str, Callable[[Content], Figure | None]]:

@@ -16,11 +16,11 @@ from sparsecorr_cli.store.manifest import Manifest
 _HIGHEST_OCCUPANCY = 0.2
 
 
-def shared_frames(arms: dict[str, ArmResults]) -> str | None:
+def shared_frames(manifests: list[Manifest]) -> str | None:
     """Why the arms are not two measurements, if they are not."""
-    if len(arms) < 2:
+    if len(manifests) < 2:
         return None
-    near, far = (arm.manifest for arm in arms.values())
+    near, far = manifests
     copied = bool(near.sums.any()) and np.array_equal(near.sums, far.sums)
     if near.sketch is not None and far.sketch is not None:
         copied |= len(np.intersect1d(near.sketch, far.sketch)) > 0

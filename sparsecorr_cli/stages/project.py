@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sparsecorr_cli.analysis.regularize import SparseMatrix
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.correlation.snapshots import Snapshot, window_boxes, window_corner
 from sparsecorr_cli.pipeline.job import Job
-from sparsecorr_cli.stages.regularize import has_curve
+from sparsecorr_cli.stages.regularize import exact_projection, has_curve
+from sparsecorr_cli.stages.snapshots import snapshots, window_side_px
 from sparsecorr_cli.store.contents import (
     ANALYSES,
     Covariance,
@@ -14,29 +14,23 @@ from sparsecorr_cli.store.contents import (
     Projections,
     Regularization,
     Views,
-    load_snapshots,
 )
 
-# The paper's window: 50 of 90 pixels.
-_WINDOW_SHARE = 5 / 9
 # In place of a projection that needs the matrix, where that was not kept.
 _NO_BINS = np.zeros((0, 0))
 
 
 def compute(job: Job) -> None:
-    shots, levels = (
-        load_snapshots(job.run.path("covariance", job.arm_name)),
-        job.load("regularize", Regularization).levels,
-    )
+    shots = snapshots(job.run, job.arm_name, keep=False)
+    levels = job.load("regularize", Regularization).levels
     last, layout = shots[-1], shots[-1].layout
-    largest, wanted = min(layout.height, layout.width), job.config.project.window_px
-    side = max(round(_WINDOW_SHARE * largest), 1) if wanted == "auto" else min(wanted, largest)
+    side, wanted = window_side_px(job.config, layout), job.config.project.window_px
     has_matrix, warnings = job.load("covariance", Covariance).has_matrix, []
-    if has_matrix and wanted != "auto" and wanted > largest:
+    if has_matrix and wanted != "auto" and wanted > side:
         warnings.append(
-            f"project.window_px is {wanted}, more than the frames have, so {largest} is used."
+            f"project.window_px is {wanted}, more than the frames have, so {side} is used."
         )
-    exact = job.load("regularize", SparseMatrix, "matrix").projection() if has_matrix else None
+    exact = exact_projection(job) if has_matrix else None
     curve = has_matrix and has_curve(job.config.regularize)
     views = [
         _views(shot, level, side, shot.regularized(level.shift, level.tau) if curve else None)

@@ -8,7 +8,7 @@ from sparsecorr_cli.analysis.adam import solve_by_adam
 from sparsecorr_cli.analysis.interpolate import interpolate
 from sparsecorr_cli.analysis.measure import unshrunk_peak
 from sparsecorr_cli.analysis.penalty import Fidelity
-from sparsecorr_cli.analysis.regularize import Descent, solve_by_descent
+from sparsecorr_cli.analysis.regularize import Descent, SparseMatrix, solve_by_descent
 from sparsecorr_cli.analysis.tuning import Problem, set_up, threshold_keeping
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.config import Regularize
@@ -16,12 +16,13 @@ from sparsecorr_cli.correlation.pairs import PairMatrix
 from sparsecorr_cli.correlation.snapshots import Snapshot, take_snapshot
 from sparsecorr_cli.errors import DataError
 from sparsecorr_cli.pipeline.job import Job, Run
+from sparsecorr_cli.stages.report_matrices import matrix_views
+from sparsecorr_cli.stages.snapshots import snapshots
 from sparsecorr_cli.store.contents import (
     Covariance,
     Level,
     Regularization,
     load_pairs,
-    load_snapshots,
 )
 from sparsecorr_cli.store.groups import write_record
 
@@ -37,12 +38,21 @@ def load_problem(run: Run, arm: str) -> Problem:
             f"The matrix of the {arm} arm was not kept (covariance.matrix is false), and lambda "
             "acts on the matrix. Set covariance.matrix to true, and run 'sparsecorr run' first."
         )
-    return _load(run, arm)[0]
+    return _load(run, arm, snapshots(run, arm, keep=False)[-1])[0]
 
 
 def has_curve(settings: Regularize) -> bool:
     """Whether snapshots give the solution at earlier frame counts: they hold soft thresholds."""
     return settings.solver != "adam" and settings.interpolate in (None, "diagonal")
+
+
+def exact_projection(job: Job, held: SparseMatrix | None = None) -> Array:
+    """Of the solution. This stage asks while it has that ``held``, which spares reading it."""
+
+    def project() -> Array:
+        return (held or job.load("regularize", SparseMatrix, "matrix")).projection()
+
+    return job.run.memo.recall("projection", [job.run.path("regularize", job.arm_name)], project)
 
 
 def compute(job: Job) -> None:
@@ -54,7 +64,7 @@ def compute(job: Job) -> None:
 
 def _find_peaks(job: Job) -> None:
     """Without a matrix there is nothing to shrink, and NaN stands for what λ would give."""
-    shots = load_snapshots(job.run.path("covariance", job.arm_name))
+    shots = snapshots(job.run, job.arm_name, keep=True)
     peaks = [unshrunk_peak(shot.raw, kind=shot.layout.fit_kind) for shot in shots]
     levels = [Level(np.nan, np.nan, peak, None) for peak in peaks]
     job.note("nothing to shrink, since the matrix was not kept")
@@ -65,9 +75,9 @@ def _find_peaks(job: Job) -> None:
 
 
 def _shrink(job: Job) -> None:
-    settings, path = job.config.regularize, job.run.path("covariance", job.arm_name)
-    levels = [_level(_set_up(shot, settings), settings) for shot in load_snapshots(path)[:-1]]
-    problem, diagonal = _load(job.run, job.arm_name)
+    settings, shots = job.config.regularize, snapshots(job.run, job.arm_name, keep=True)
+    levels = [_level(_set_up(shot, settings), settings) for shot in shots[:-1]]
+    problem, diagonal = _load(job.run, job.arm_name, shots[-1])
     level, pairs, lambda_ = _level(problem, settings), problem.pairs, settings.lambda_
     assert pairs is not None
     if lambda_ == "auto":
@@ -121,12 +131,16 @@ def _shrink(job: Job) -> None:
         write_record(file, record)
         write_record(file.create_group("matrix"), matrix)
         file["row_entries"] = np.diff(matrix.indptr).reshape(layout.frame_shape)
+    if "project" in job.run.coming:
+        exact_projection(job, matrix)
+    # The report shows the covariance as it was before any interpolation.
+    if job.run.will_draw and not settings.interpolate:
+        matrix_views(job.run, job.arm_name, (pairs, matrix))
 
 
-def _load(run: Run, arm: str) -> tuple[Problem, Array]:
+def _load(run: Run, arm: str, shot: Snapshot) -> tuple[Problem, Array]:
     """The problem, and the (H, W) diagonal that Adam's loss includes."""
-    settings, path = run.config.regularize, run.path("covariance", arm)
-    shot, pairs = load_snapshots(path)[-1], load_pairs(path)
+    settings, pairs = run.config.regularize, load_pairs(run.path("covariance", arm))
     if settings.interpolate:
         pairs, diagonal = interpolate(pairs, settings.interpolate)
         shot = take_snapshot(pairs, shot.frames, shot.beam_centre_px, seen=shot.seen)

@@ -1,6 +1,7 @@
 """The witness to the files that people read."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ from sparsecorr_cli.config import load_config
 from sparsecorr_cli.errors import DataError
 from sparsecorr_cli.pipeline.job import Job, Run
 from sparsecorr_cli.pipeline.results import publish, read_result
-from sparsecorr_cli.report.assistant import assistant
+from sparsecorr_cli.report.content import Content
 from sparsecorr_cli.stages.report_content import gather
 from sparsecorr_cli.store import hdf5
 from sparsecorr_cli.store.atomic import Draft
@@ -31,11 +32,12 @@ _UNITS = {name: unit for unit, names in _NAMES_BY_UNIT.items() for name in names
 def compute(job: Job) -> None:
     content, drawn = None, {}
     if job.config.report.enabled:
-        with assistant() as second:
-            from sparsecorr_cli.report.page import draw_report
+        content = gather(job.run)
+        shared = job.run.assistant.share(partial(_figure_files, content), content.figures)
+        # Only now, so that the assistant draws while Matplotlib loads.
+        from sparsecorr_cli.report.page import draw_report
 
-            content = gather(job.run)
-            drawn = draw_report(content, second)
+        drawn = draw_report(content, shared.finish)
     with Draft(job.path) as draft:
         with hdf5.drafting(draft) as file:
             job.stamp.write(file)
@@ -46,6 +48,12 @@ def compute(job: Job) -> None:
                 signal = "matrices/conditional/regularized" if arm.matrices else "field/mean"
                 hdf5.describe(file, signal=f"{name}/{signal}", units=_UNITS)
         publish(job.run, drawn, last=draft)
+
+
+def _figure_files(content: Content, name: str) -> dict[str, bytes]:
+    from sparsecorr_cli.report.page import figure_files
+
+    return figure_files(content, name)
 
 
 def figures(

@@ -5,29 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from sparsecorr_cli.analysis.modes import raw_modes, regularized_modes
-from sparsecorr_cli.analysis.pictures import (
-    conditional_images,
-    joint_columns,
-    nearest_good_pixel,
-    thumbnails,
-)
-from sparsecorr_cli.analysis.regularize import SparseMatrix
 from sparsecorr_cli.config import dump_config
-from sparsecorr_cli.pipeline.checks import check_reference_pixel
 from sparsecorr_cli.pipeline.job import Run
 from sparsecorr_cli.pipeline.results import Outcome
-from sparsecorr_cli.report.content import ArmContent, Content, Field, File, Growth, Matrices, Source
+from sparsecorr_cli.report.content import ArmContent, Content, Field, File, Growth, Source
 from sparsecorr_cli.stages import report_peaks
 from sparsecorr_cli.stages.arms import ArmResults, scales
-from sparsecorr_cli.store.contents import WindowViews, load_pairs
+from sparsecorr_cli.stages.report_matrices import matrix_views
+from sparsecorr_cli.store.contents import WindowViews
 
 
 def gather(run: Run) -> Content:
     config = run.config
     arms = {name: ArmResults.load(run, name) for name in config.arms}
-    for name, arm in arms.items():
-        check_reference_pixel(config, name, arm.covariance.good.shape)
     outcome = run.load("witness", "", Outcome)
     return Content(
         title=f"{config.output.parent.name}/{config.output.name}",
@@ -73,29 +63,7 @@ def _arm(run: Run, name: str, arm: ArmResults) -> ArmContent:
                 [p.unshrunk.sigma_px if p.unshrunk else np.nan for p in points]
             ),
         ),
-        matrices=_matrices(run, name, arm) if covariance.has_matrix else None,
-    )
-
-
-def _matrices(run: Run, name: str, arm: ArmResults) -> Matrices:
-    """An arm's matrices are in memory only during this call."""
-    pairs, matrix = (
-        load_pairs(run.path("covariance", name)),
-        run.load("regularize", name, SparseMatrix, "matrix"),
-    )
-    pixel, count = run.config.report.reference_pixel, run.config.report.eigenvectors
-    if pixel == "auto":
-        # In the beam but off its centre, where a momentum pixel would be its own partner.
-        (top, left), inset = arm.projections.window_corner, arm.projections.window_px / 3
-        y, x = nearest_good_pixel(arm.covariance.good, top + inset, left + inset)
-    else:
-        y, x = pixel.y, pixel.x
-    return Matrices(
-        thumbnail=thumbnails(pairs, matrix),
-        conditional=conditional_images(pairs, matrix, y, x),
-        joint=joint_columns(pairs, matrix),
-        reference_pixel=(y, x),
-        modes={"raw": raw_modes(pairs, count), "regularized": regularized_modes(matrix, count)},
+        matrices=matrix_views(run, name) if covariance.has_matrix else None,
     )
 
 

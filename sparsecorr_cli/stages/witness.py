@@ -1,20 +1,14 @@
 """Both arms' fits and blocks to the paper's estimates and the certificate."""
 
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sparsecorr_cli import __version__
 from sparsecorr_cli.analysis.certificate import (
-    ArmRecord,
     Certificate,
-    Treatments,
-    certify,
-    joint_look,
 )
-from sparsecorr_cli.analysis.certificate.result import Strict
 from sparsecorr_cli.analysis.witness import Estimate, estimate
 from sparsecorr_cli.config import Config
 from sparsecorr_cli.config.schema import ARM_NAMES
@@ -22,13 +16,13 @@ from sparsecorr_cli.pipeline.checks import about_optics
 from sparsecorr_cli.pipeline.job import Job
 from sparsecorr_cli.pipeline.results import Outcome, strict
 from sparsecorr_cli.stages import advice
-from sparsecorr_cli.stages.arms import ArmResults, optics, scale_error, scales
+from sparsecorr_cli.stages.arms import ArmResults, optics, scales
+from sparsecorr_cli.stages.judge import Seen, finish_judging
 from sparsecorr_cli.stages.statement import statement
 from sparsecorr_cli.store.contents import (
     ANALYSES,
     Point,
     WindowViews,
-    load_blocks,
 )
 from sparsecorr_cli.store.groups import write_record
 from sparsecorr_cli.store.hdf5 import FORMAT_VERSION
@@ -56,13 +50,13 @@ _STRICT_FIELDS = "entangled", "schmidt_number", "schmidt_per_axis", "reason"
 def compute(job: Job) -> None:
     config = job.config
     arms = {name: ArmResults.load(job.run, name) for name in config.arms}
-    judge = _Judge(job, arms)
-    stages = _checkpoints(arms)
+    judge, certificates = finish_judging(job.run)
+    stages = [_points(arms, seen) for seen in judge.checkpoints]
     earlier = [
-        _row(points, _estimates(points, config), judge.at([p.seen for p in points.values()]))
-        for points in stages[:-1]
+        _row(points, _estimates(points, config), certificates[seen])
+        for points, seen in zip(stages[:-1], judge.checkpoints, strict=False)
     ]
-    estimates, certificate = _estimates(stages[-1], config), judge.final()
+    estimates, certificate = _estimates(stages[-1], config), certificates[None]
     treatments = certificate.treatments | _screening(config, arms) | _lacking(arms)
     certificate = replace(certificate, treatments=treatments)
     warnings = [
@@ -96,94 +90,6 @@ def compute(job: Job) -> None:
         job.run.log(f"warning: {text}")
 
 
-class _Judge:
-    """Certifies the first so many frames of each arm."""
-
-    def __init__(self, job: Job, arms: dict[str, ArmResults]) -> None:
-        self._config, self._treatments = job.config, _treatments(job.config)
-        self.shared = self._obstacle = advice.shared_frames(arms)
-        for arm in arms.values():
-            self._obstacle = self._obstacle or arm.checks.obstacle
-        if timings := [arm.checks.timing for arm in arms.values() if arm.checks.timing]:
-            merge_px = max(timing.merge_px for timing in timings)
-            self._treatments = replace(self._treatments, merge_px=merge_px)
-        self._seen = [arm.manifest.frames for arm in arms.values()]
-        self._watching = job.run.watching
-        self.look_frames: dict[str, int] | None = None
-        for absent in set(ARM_NAMES) - set(arms):
-            self._obstacle = (
-                f"The config has no {absent} arm, and a witness needs both arms. Add a "
-                f"'{absent}' section."
-            )
-        self._records = [
-            _record(job.run.path("covariance", name), arm)
-            for name, arm in arms.items()
-            if not self._obstacle
-        ]
-
-    def _declined(self, reason: str) -> Certificate:
-        confidence, assumptions = self._config.witness.confidence, self._treatments.assumptions
-        return Certificate(confidence, assumptions, reason, strict=Strict(reason=reason))
-
-    def at(self, seen: list[int], *, share: float = 1.0, per_axis: bool = False) -> Certificate:
-        if self._obstacle:
-            return self._declined(self._obstacle)
-        um_per_px, per_um_per_px = scales(self._config)
-        return certify(
-            self._records[0],
-            self._records[1],
-            um_per_px=um_per_px,
-            per_um_per_px=per_um_per_px,
-            confidence=self._config.witness.confidence,
-            treatments=self._treatments,
-            frames=(seen[0], seen[1]),
-            error_share=share,
-            per_axis=per_axis,
-            scale_error=scale_error(self._config),
-        )
-
-    def final(self) -> Certificate:
-        if self._obstacle or not self._watching:
-            return self.at(self._seen, per_axis=True)
-        frames, share = joint_look(*self._seen)
-        self.look_frames = dict(zip(ARM_NAMES, frames, strict=True))
-        if not share:
-            return self._declined("An arm has too few frames for a first look. Record more.")
-        found = self.at(list(frames), share=share, per_axis=True)
-        note = f"the confidence holds across all looks; this one spends {share:.2%} of the risk"
-        return replace(found, treatments=found.treatments | {"looks": note})
-
-
-def _record(path: Path, arm: ArmResults) -> ArmRecord:
-    checks, covariance = arm.checks, arm.covariance
-    dark, good = checks.darks, covariance.good
-    return ArmRecord(
-        covariance.layout,
-        load_blocks(path),
-        good,
-        covariance.mean,
-        covariance.variance,
-        checks.totals,
-        ArmRecord(dark.layout, dark.blocks, good, dark.mean, dark.variance) if dark else None,
-        two_cameras=arm.manifest.idler_files > 0,
-        timed=checks.timing is not None,
-        near_peak=checks.near_peak,
-    )
-
-
-def _treatments(config: Config) -> Treatments:
-    camera, witness = config.camera, config.witness
-    return Treatments(
-        smear="auto" if camera.type == "timepix" else camera.smear,
-        crosstalk=camera.crosstalk is not None,
-        pixel_limit=witness.pixel_limit is not None,
-        tails=witness.tails is not None,
-        edges=witness.edges is not None,
-        ellipse=witness.ellipse is not None,
-        is_spad=camera.type != "emccd",
-    )
-
-
 def _screening(config: Config, arms: dict[str, ArmResults]) -> dict[str, str]:
     """What was left out before the certificate saw the data."""
     kept = {name: arm.covariance for name, arm in arms.items()}
@@ -204,16 +110,11 @@ def _lacking(arms: dict[str, ArmResults]) -> dict[str, str]:
     return {name: "; ".join(dict.fromkeys(found)) for name, found in texts.items()}
 
 
-def _checkpoints(arms: dict[str, ArmResults]) -> list[dict[str, Point]]:
-    """For each frame count that an arm has a point at, every arm's latest point."""
-    series = {name: arm.fits.checkpoints for name, arm in arms.items()}
-    longest = max(series.values(), key=lambda points: points[-1].seen)
-    first = max(points[0].seen for points in series.values())
-    return [
-        {name: [p for p in points if p.seen <= mark.seen][-1] for name, points in series.items()}
-        for mark in longest
-        if mark.seen >= first
-    ]
+def _points(arms: dict[str, ArmResults], seen: Seen) -> dict[str, Point]:
+    return {
+        name: [point for point in arm.fits.checkpoints if point.seen <= frames][-1]
+        for (name, arm), frames in zip(arms.items(), seen, strict=True)
+    }
 
 
 def _estimates(points: dict[str, Point], config: Config) -> dict[str, Estimate]:

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import threading
 from dataclasses import asdict, replace
+from functools import partial
 from html.parser import HTMLParser
 from itertools import combinations
 from pathlib import Path
@@ -30,8 +31,9 @@ import sparsecorr_cli
 from sparsecorr_cli.analysis.certificate.result import Certificate, Strict
 from sparsecorr_cli.config import load_config
 from sparsecorr_cli.errors import ConfigError, SparsecorrError
+from sparsecorr_cli.pipeline import assistant
 from sparsecorr_cli.pipeline.job import Run
-from sparsecorr_cli.report import assistant, curves, export, page, windows
+from sparsecorr_cli.report import curves, export, page, windows
 from sparsecorr_cli.report.layout import arrange
 from sparsecorr_cli.report.methods import write_methods
 from sparsecorr_cli.report.style import house_style
@@ -252,25 +254,24 @@ def test_the_cuts_run_through_the_fitted_peaks(sample):
 def test_a_second_process_changes_no_file_and_may_die(sample, monkeypatch, fate):
     folder, _, content = sample
     monkeypatch.setattr(assistant, "has_free_core", lambda: True)
-    # The run takes the first figure, and waits until the other has been ordered.
-    ordered, dump, own = threading.Event(), pickle.dump, []
+    ordered, dumps, own, second = threading.Event(), pickle.dumps, [], assistant.Assistant()
 
-    def order(what, pipe):
-        if what == "witness" and fate == "dies":
-            process.kill()
-        dump(what, pipe)
+    def order(what):
         if what == "witness":
+            if fate == "dies":
+                process.kill()
             ordered.set()
+        return dumps(what)
 
-    def draw(name):
-        assert ordered.wait(120)
-        own.append(name)
-        return page.figure_files(content, name) if name == "witness" else {}
-
-    monkeypatch.setattr(pickle, "dump", order)
-    with assistant.assistant() as process:
-        files = assistant.share(process, content, ["first", "witness"], draw)
-    assert own == (["first"] if fate == "works" else ["first", "witness"])
+    monkeypatch.setattr(pickle, "dumps", order)
+    second.start()
+    process = second.process
+    shared = second.share(partial(page.figure_files, content), ["witness"])
+    monkeypatch.setattr(page, "house_style", lambda: own.append("witness") or house_style())
+    assert ordered.wait(120)
+    files = shared.finish()["witness"]
+    second.stop()
+    assert own == ([] if fate == "works" else ["witness"])
     assert process.poll() is not None
     assert len(files) == 4
     assert all(data == (folder / path).read_bytes() for path, data in files.items())

@@ -1,0 +1,155 @@
+"""The certificate at each checkpoint. It needs only the covariance, so it can be begun early."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from sparsecorr_cli.analysis.certificate import (
+    ArmRecord,
+    Certificate,
+    Treatments,
+    certify,
+    joint_look,
+)
+from sparsecorr_cli.analysis.certificate.result import Strict
+from sparsecorr_cli.config import Config
+from sparsecorr_cli.config.schema import ARM_NAMES
+from sparsecorr_cli.pipeline.assistant import Shared
+from sparsecorr_cli.pipeline.job import Run
+from sparsecorr_cli.stages import advice
+from sparsecorr_cli.stages.arms import Remarks, scale_error, scales
+from sparsecorr_cli.stages.snapshots import marks
+from sparsecorr_cli.store import hdf5
+from sparsecorr_cli.store.contents import Covariance, load_blocks, load_checks
+from sparsecorr_cli.store.manifest import Manifest
+
+# For each arm, the frames used and those rejected.
+Seen = tuple[int, ...]
+
+
+class Judge:
+    """Certifies the first so many frames of each arm."""
+
+    def __init__(self, run: Run) -> None:
+        self._config, self._treatments = run.config, _treatments(run.config)
+        self._paths = [run.path("covariance", arm) for arm in run.config.arms]
+        manifests = [run.load("ingest", arm, Manifest) for arm in run.config.arms]
+        remarks = [Remarks.load(path) for path in self._paths]
+        self._two_cameras = [manifest.idler_files > 0 for manifest in manifests]
+        self.shared = self._obstacle = advice.shared_frames(manifests)
+        for arm in remarks:
+            self._obstacle = self._obstacle or arm.obstacle
+        if timings := [arm.timing for arm in remarks if arm.timing]:
+            merge_px = max(timing.merge_px for timing in timings)
+            self._treatments = replace(self._treatments, merge_px=merge_px)
+        for absent in set(ARM_NAMES) - set(run.config.arms):
+            self._obstacle = (
+                f"The config has no {absent} arm, and a witness needs both arms. Add a "
+                f"'{absent}' section."
+            )
+        self._seen, self._share = tuple(manifest.frames for manifest in manifests), 1.0
+        self.look_frames: dict[str, int] | None = None
+        if run.watching and not self._obstacle:
+            self._seen, self._share = joint_look(*self._seen)
+            self.look_frames = dict(zip(ARM_NAMES, self._seen, strict=True))
+        series = [[mark.seen for mark in marks(run, arm)] for arm in run.config.arms]
+        self.checkpoints = _checkpoints(series)
+
+    def __call__(self, seen: Seen | None) -> Certificate:
+        """The certificate at a checkpoint; for None, that of the result."""
+        if self._obstacle:
+            return self._declined(self._obstacle)
+        if seen is not None:
+            return self._at(seen)
+        if not self._share:
+            return self._declined("An arm has too few frames for a first look. Record more.")
+        found = self._at(self._seen, share=self._share, per_axis=True)
+        if not self.look_frames:
+            return found
+        spent = f"this one spends {self._share:.2%} of the risk"
+        looks = {"looks": f"the confidence holds across all looks; {spent}"}
+        return replace(found, treatments=found.treatments | looks)
+
+    def _declined(self, reason: str) -> Certificate:
+        confidence, assumptions = self._config.witness.confidence, self._treatments.assumptions
+        return Certificate(confidence, assumptions, reason, strict=Strict(reason=reason))
+
+    def _at(self, seen: Seen, *, share: float = 1.0, per_axis: bool = False) -> Certificate:
+        um_per_px, per_um_per_px = scales(self._config)
+        return certify(
+            self._records[0],
+            self._records[1],
+            um_per_px=um_per_px,
+            per_um_per_px=per_um_per_px,
+            confidence=self._config.witness.confidence,
+            treatments=self._treatments,
+            frames=(seen[0], seen[1]),
+            error_share=share,
+            per_axis=per_axis,
+            scale_error=scale_error(self._config),
+        )
+
+    @cached_property
+    def _records(self) -> list[ArmRecord]:
+        """Read by the process that certifies, once it does."""
+        return list(map(_record, self._paths, self._two_cameras))
+
+
+def begin_judging(run: Run) -> tuple[Judge, Shared[Seen | None, Certificate]]:
+    """Set the assistant to the certificates, unless that was done for these files."""
+
+    def share() -> tuple[Judge, Shared[Seen | None, Certificate]]:
+        judge = Judge(run)
+        return judge, run.assistant.share(judge, [None, *reversed(judge.checkpoints[:-1])])
+
+    return run.memo.recall("certificates", _inputs(run), share)
+
+
+def finish_judging(run: Run) -> tuple[Judge, dict[Seen | None, Certificate]]:
+    judge, shared = begin_judging(run)
+    run.memo.forget("certificates", _inputs(run))
+    return judge, shared.finish()
+
+
+def _inputs(run: Run) -> list[Path]:
+    return [run.path(stage, arm) for stage in ("ingest", "covariance") for arm in run.config.arms]
+
+
+def _checkpoints(series: list[list[int]]) -> list[Seen]:
+    """For each frame count that the longer arm has a snapshot at, every arm's latest one."""
+    longest, first = max(series, key=lambda arm: arm[-1]), max(arm[0] for arm in series)
+    return [
+        tuple(max(seen for seen in arm if seen <= mark) for arm in series)
+        for mark in longest
+        if mark >= first
+    ]
+
+
+def _record(path: Path, two_cameras: bool) -> ArmRecord:
+    checks, covariance = load_checks(path), hdf5.load(path, Covariance)
+    dark, good = checks.darks, covariance.good
+    return ArmRecord(
+        covariance.layout,
+        load_blocks(path),
+        good,
+        covariance.mean,
+        covariance.variance,
+        checks.totals,
+        ArmRecord(dark.layout, dark.blocks, good, dark.mean, dark.variance) if dark else None,
+        two_cameras=two_cameras,
+        timed=checks.timing is not None,
+        near_peak=checks.near_peak,
+    )
+
+
+def _treatments(config: Config) -> Treatments:
+    camera, witness = config.camera, config.witness
+    return Treatments(
+        smear="auto" if camera.type == "timepix" else camera.smear,
+        crosstalk=camera.crosstalk is not None,
+        pixel_limit=witness.pixel_limit is not None,
+        tails=witness.tails is not None,
+        edges=witness.edges is not None,
+        ellipse=witness.ellipse is not None,
+        is_spad=camera.type != "emccd",
+    )

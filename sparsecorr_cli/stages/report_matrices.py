@@ -1,0 +1,54 @@
+"""What the report shows of an arm's two matrices."""
+
+from sparsecorr_cli.analysis.modes import raw_modes, regularized_modes
+from sparsecorr_cli.analysis.pictures import (
+    conditional_images,
+    joint_columns,
+    nearest_good_pixel,
+    thumbnails,
+)
+from sparsecorr_cli.analysis.regularize import SparseMatrix
+from sparsecorr_cli.correlation.pairs import PairMatrix
+from sparsecorr_cli.correlation.snapshots import window_corner
+from sparsecorr_cli.pipeline.checks import check_reference_pixel
+from sparsecorr_cli.pipeline.job import Run
+from sparsecorr_cli.report.content import Matrices
+from sparsecorr_cli.stages.snapshots import marks, window_side_px
+from sparsecorr_cli.store.contents import Covariance, load_pairs
+
+
+def matrix_views(
+    run: Run, arm: str, held: tuple[PairMatrix, SparseMatrix] | None = None
+) -> Matrices:
+    """Regularize asks while it has the matrices ``held``, which spares the report reading them."""
+
+    def make() -> Matrices:
+        if held:
+            return _views(run, arm, *held)
+        pairs = load_pairs(run.path("covariance", arm))
+        return _views(run, arm, pairs, run.load("regularize", arm, SparseMatrix, "matrix"))
+
+    paths = [run.path(stage, arm) for stage in ("covariance", "regularize")]
+    return run.memo.recall("matrix views", paths, make)
+
+
+def _views(run: Run, arm: str, pairs: PairMatrix, matrix: SparseMatrix) -> Matrices:
+    (y, x), count = _reference_pixel(run, arm), run.config.report.eigenvectors
+    return Matrices(
+        thumbnail=thumbnails(pairs, matrix),
+        conditional=conditional_images(pairs, matrix, y, x),
+        joint=joint_columns(pairs, matrix),
+        reference_pixel=(y, x),
+        modes={"raw": raw_modes(pairs, count), "regularized": regularized_modes(matrix, count)},
+    )
+
+
+def _reference_pixel(run: Run, arm: str) -> tuple[int, int]:
+    covariance, pixel = run.load("covariance", arm, Covariance), run.config.report.reference_pixel
+    check_reference_pixel(run.config, arm, covariance.good.shape)
+    if pixel != "auto":
+        return pixel.y, pixel.x
+    # In the beam but off its centre, where a momentum pixel would be its own partner.
+    side = window_side_px(run.config, covariance.layout)
+    top, left = window_corner(covariance.layout, marks(run, arm)[-1].beam_centre_px, side)
+    return nearest_good_pixel(covariance.good, top + side / 3, left + side / 3)
