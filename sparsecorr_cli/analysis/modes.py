@@ -8,7 +8,6 @@ import numpy as np
 from sparsecorr_cli.analysis.regularize import SparseMatrix
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.correlation.pairs import PairMatrix
-from sparsecorr_cli.threads import in_parts
 
 # A mode is settled once |Σv - λv| is below this share of λ. Modes whose eigenvalues are closer
 # than that may come mixed.
@@ -85,19 +84,8 @@ def regularized_modes(matrix: SparseMatrix, count: int, *, tolerance: float = TO
     Modes
         Eigenvalues in counts², and eigenvectors as (modes, H, W) images.
     """
-    upper = matrix.upper()
-    halves = upper, upper.T
-
-    def share(vector: Array, part: int, parts: int) -> Array | int:
-        return sum(half @ vector for half in halves[part::parts])
-
-    def times(vector: Array) -> Array:
-        # In the matrix's own type, or SciPy would convert the matrix at every step.
-        shares = in_parts(share, vector.astype(upper.dtype), size=upper.nnz)
-        return np.asarray(sum(shares), np.float64)
-
     shape = matrix.layout.frame_shape
-    return _lanczos(times, shape, count, 4 * len(matrix.data), tolerance)
+    return _lanczos(matrix.times, shape, count, 4 * len(matrix.data), tolerance)
 
 
 def _lanczos(

@@ -8,6 +8,7 @@ from sparsecorr_cli.analysis.fit import GaussianFit, usable_bins
 from sparsecorr_cli.analysis.regularize import SparseMatrix
 from sparsecorr_cli.arrays import Array, Kind
 from sparsecorr_cli.correlation.pairs import PairMatrix
+from sparsecorr_cli.kernels import views
 
 _THUMBNAIL_SIDE = 240
 _CURVE_POINTS = 301
@@ -68,37 +69,19 @@ def thumbnails(pairs: PairMatrix, matrix: SparseMatrix, side: int = _THUMBNAIL_S
         side = min(side, len(layout.rows))  # parts of rows would riddle the band with gaps
     cells = thumbnail_cells(*layout.frame_shape, side)
     size = int(cells[-1, -1]) + 1
-    # Within a tile, neighbouring entries mostly share a block, so they are added in runs.
-    partners = np.clip(layout.starts[:, None] + np.arange(layout.shape[2]), 0, layout.width - 1)
-    blocks = (cells[0, :, None] * size + cells[0, partners]).ravel()
-    runs = np.flatnonzero(np.diff(blocks, prepend=-1))
-    lengths = np.diff(runs, append=len(blocks))
-    raw, shrunk, counts = np.zeros((3, size * size))
-    for y, (first, low, high) in enumerate(layout.rows):
-        if low == high:
-            continue
-        strip = pairs.tiles[first : first + high - low].reshape(high - low, -1)
-        sums = np.add.reduceat(strip, runs, axis=1)
-        kept = np.tile(lengths, (len(strip), 1))
-        if len(holed := np.flatnonzero(np.isnan(sums).any(axis=1))):
-            part = strip[holed]
-            absent = np.isnan(part)
-            part[absent] = 0
-            sums[holed] = np.add.reduceat(part, runs, axis=1)
-            kept[holed] -= np.add.reduceat(absent, runs, axis=1, dtype=np.int32)
-        targets = (cells[y, 0] * size + cells[low:high, :1] + blocks[runs]).ravel()
-        raw += np.bincount(targets, sums.ravel(), size * size)
-        counts += np.bincount(targets, kept.ravel(), size * size)
-        bounds = matrix.indptr[y * layout.width : (y + 1) * layout.width + 1]
-        survivors = slice(bounds[0], bounds[-1])
-        targets = np.repeat(cells[y], np.diff(bounds)) * size
-        targets += cells.ravel()[matrix.indices[survivors]]
-        shrunk += np.bincount(targets, matrix.data[survivors], size * size)
-    raw, shrunk, counts = (
-        half + half.T for half in (flat.reshape(size, size) for flat in (raw, shrunk, counts))
-    )
+    totals = np.zeros((2, size, size))
+    line = np.zeros((2, layout.width))
+    views.add_blocks(totals, pairs.tiles, layout.rows, layout.starts, cells, line)
+    raw, counts, shrunk = (half + half.T for half in (*totals, _block_sums(matrix, cells)))
     counts[counts == 0] = np.nan
     return Comparison(raw / counts, shrunk / counts)
+
+
+def _block_sums(matrix: SparseMatrix, cells: Array) -> Array:
+    """Of the upper triangle, between each two of the ``cells`` that the pixels belong to."""
+    sums = np.zeros((cells.max() + 1,) * 2)
+    views.add_sparse_blocks(sums, matrix.indptr, matrix.indices, matrix.data, cells.ravel())
+    return sums
 
 
 def conditional_images(pairs: PairMatrix, matrix: SparseMatrix, y: int, x: int) -> Comparison:
@@ -143,22 +126,12 @@ def joint_columns(pairs: PairMatrix, matrix: SparseMatrix) -> Comparison:
         one beam; for two, x₁ is the signal's column.
     """
     layout, width = pairs.layout, pairs.layout.width
-    sums, kept = np.zeros(layout.shape[1:]), np.zeros(layout.shape[1:], bool)
-    shrunk = np.zeros(width * width)
-    for y, (first, low, high) in enumerate(layout.rows):
-        strip = pairs.tiles[first : first + high - low]
-        known = ~np.isnan(strip)
-        sums += strip.sum(axis=0, where=known)
-        kept |= known.any(axis=0)
-        bounds = matrix.indptr[y * width : (y + 1) * width + 1]
-        survivors = slice(bounds[0], bounds[-1])
-        targets = np.repeat(np.arange(width) * width, np.diff(bounds))
-        targets += matrix.indices[survivors] % width
-        shrunk += np.bincount(targets, matrix.data[survivors], width * width)
-    x, step = np.nonzero(kept)
+    sums, counts = np.zeros((2, *layout.shape[1:]))
+    views.add_rows(sums.ravel(), counts.ravel(), pairs.tiles.reshape(-1, sums.size))
+    x, step = np.nonzero(counts)
     raw, absent = np.zeros((width, width)), np.ones((width, width), bool)
-    raw[x, layout.starts[x] + step], absent[x, layout.starts[x] + step] = sums[kept], False
-    halves = raw, shrunk.reshape(width, width)
+    raw[x, layout.starts[x] + step], absent[x, layout.starts[x] + step] = sums[x, step], False
+    halves = raw, _block_sums(matrix, np.arange(layout.pixels) % width)
     if layout.two_beams:
         return Comparison(*(np.where(absent, np.nan, half) for half in halves))
     return Comparison(*(np.where(absent & absent.T, np.nan, half + half.T) for half in halves))

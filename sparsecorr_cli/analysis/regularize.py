@@ -9,8 +9,8 @@ from sparsecorr_cli.analysis.penalty import Fidelity, Penalty, given_lambda, shi
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.correlation.layout import Layout
 from sparsecorr_cli.correlation.pairs import PairMatrix
-from sparsecorr_cli.kernels import project, shrink
-from sparsecorr_cli.threads import in_parts
+from sparsecorr_cli.kernels import project, shrink, views
+from sparsecorr_cli.threads import in_parts, thread_count
 
 # The gradient solver stops this close to its limit, as a share of the largest entry.
 _TOLERANCE = 1e-9
@@ -45,6 +45,13 @@ class SparseMatrix:
     def sparsity_percent(self) -> float:
         """The share of all pairs of pixels that are zero."""
         return 100 * (1 - len(self.data) / max(self.layout.pairs, 1))
+
+    def times(self, vector: Array) -> Array:
+        """The whole symmetric matrix applied to a vector of P values."""
+        shares = np.zeros((thread_count(), len(vector)))
+        arrays = shares, self.indptr, self.indices, self.data, vector
+        in_parts(views.add_sparse_product, *arrays, size=len(self.data))
+        return np.asarray(shares.sum(axis=0))
 
     def projection(self, further_tau: float = 0.0) -> Array:
         """Eq. 8 over ``layout.box``; of the solution for a threshold ``further_tau`` higher."""
