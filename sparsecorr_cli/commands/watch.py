@@ -12,6 +12,7 @@ from sparsecorr_cli.pipeline.results import Result
 from sparsecorr_cli.pipeline.staleness import plan
 from sparsecorr_cli.readers import NoFramesError
 from sparsecorr_cli.store.folder import FINISHED
+from sparsecorr_cli.store.in_place import FramesChangedError
 from sparsecorr_cli.store.manifest import Manifest, Segment
 
 
@@ -30,12 +31,19 @@ def watch(
     deadline = time.monotonic() + (float("inf") if timeout_s is None else timeout_s)
     latest: tuple[Run, Result] | None = None
     waiting: DataError | None = None
+    changed = False
     with runner.working(first):
         while True:
             is_last = time.monotonic() >= deadline
             run = replace(first, watching=True)
             try:
-                result = _look(run, latest[1] if latest else None)
+                result = _look(run, latest[1] if latest and not changed else None)
+            except FramesChangedError:
+                # A camera may fill a file that it made at full size. The next look ingests it
+                # again, and if that does not help, nothing will.
+                if changed:
+                    raise
+                changed, is_last = True, False
             except (NoFramesError, TruncatedFileError) as error:
                 # An arm that has not begun is worth waiting for; frames that vanish are not.
                 if latest:
@@ -46,7 +54,7 @@ def watch(
             else:
                 if not latest or latest[1]["frames"] != result["frames"]:
                     show(result)
-                latest = run, result
+                latest, changed = (run, result), False
                 if required and required.is_met(result):
                     break
             if is_last:

@@ -13,8 +13,10 @@ import time
 import numpy as np
 import pytest
 
+from sparsecorr_cli.acquisition import placing
 from sparsecorr_cli.analysis.certificate.looks import joint_look
-from tests.pipeline.lab import ARMS, Lab, call, frames
+from sparsecorr_cli.stages import covariance
+from tests.pipeline.lab import ARMS, Lab, call, frames, settle
 
 
 def rows_of(text):
@@ -137,6 +139,24 @@ def test_watch_times_out(lab):
     assert "No frames arrived" in lab.call("watch", "--timeout", 0.1, code=1).stderr
     lab.fill(count=400).call("watch", "--timeout", 0)
     lab.call("watch", "--timeout", 0, "--require-dimension", 99, code=3)
+
+
+def test_watch_looks_again_if_a_file_is_rewritten_after_its_ingest(lab, monkeypatch):
+    lab.fill(count=400)
+    later, compute, passes = frames("position")[400:800], covariance.compute, []
+
+    def rewritten_first(job):
+        if not passes:
+            settle(lab.save("position", later), 1)
+        passes.append(job.arm_name)
+        compute(job)
+
+    for least in "LEAST_ARM_BYTES", "LEAST_FILE_BYTES":
+        monkeypatch.setattr(placing, least, 0)
+    monkeypatch.setattr(covariance, "compute", rewritten_first)
+    lab.call("watch", "--timeout", 0)
+    assert passes == ["position", "position", "momentum"]
+    assert lab.read("position", "covariance", "mean") == pytest.approx(later.mean(axis=0))
 
 
 def test_the_looks_of_two_arms_spend_at_most_the_whole_risk():
