@@ -125,6 +125,7 @@ class Source:
     simulated: bool  # known to be; False says nothing
     pairs_kept: int  # by the band and the mask
     pairs_left: int  # by the regularisation
+    fine_px: int | None = None  # how far from the peak the projection is of unbinned frames
 
 
 @dataclass(frozen=True)

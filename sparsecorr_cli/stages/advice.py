@@ -94,7 +94,12 @@ def _about_frames(name: str, arm: ArmResults) -> Iterator[str]:
             )
     if not arm.manifest.two_beams:
         yield from _about_second_beam(name, arm)
-    if arm.centre and not arm.centre.found:
+    if arm.centre and not arm.centre.found and covariance.layout.far_bin_px:
+        yield (
+            "No peak was found, so the projection is fine only around the beam's centre and may "
+            f"miss it. Record more frames, or choose a smaller {name}.roi."
+        )
+    elif arm.centre and not arm.centre.found:
         yield (
             "No peak was found, so the band lies around the beam's centre and may miss it. "
             f"Record more frames, or choose a {name}.roi that is small enough for the full matrix."

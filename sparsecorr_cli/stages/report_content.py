@@ -76,7 +76,9 @@ def _source(run: Run, name: str, arm: ArmResults) -> Source:
         for at, h in enumerate(manifest.headers.values())
     ]
     paths = [entry.source.path for entry in run.inventory(name).frames]
-    return Source(files, _simulated(paths), shrunk.entries, shrunk.survivors)
+    layout = arm.covariance.layout
+    fine_px = layout.band_px if layout.far_bin_px else None
+    return Source(files, _simulated(paths), shrunk.entries, shrunk.survivors, fine_px)
 
 
 def _simulated(paths: list[Path]) -> bool:
