@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 
-from sparsecorr_cli.acquisition.reading import OpenFiles
+from sparsecorr_cli.acquisition.reading import OpenFiles, unchanged
 from sparsecorr_cli.acquisition.region import Region
 from sparsecorr_cli.acquisition.series import Piece, Series
 from sparsecorr_cli.config import Config
@@ -50,16 +49,17 @@ def locate(pieces: Sequence[Piece], files: OpenFiles) -> list[CameraFiles] | Non
     """Each camera's part of the pieces, or None unless all are plain pixels in their files."""
     cameras = []
     for camera, own in enumerate(zip(*(piece.cameras for piece in pieces), strict=True)):
-        holders, offsets = [], []
-        for name, group in groupby(own, lambda piece: piece.entry.name):
-            frames = 0
-            for piece in group:
+        holders, offsets = list[Holder](), []
+        for piece in own:
+            with unchanged(piece):
                 stack = files.stack(camera, piece)
-                if not (found := stack.placement(piece.start, piece.stop)):
-                    return None
-                offsets.append(found.offsets)
-                frames += piece.frames
-            assert found
+                found = stack.placement(piece.start, piece.stop)
+            if not found:
+                return None
+            name, frames = piece.entry.name, piece.frames
+            if holders and holders[-1].name == name:
+                frames += holders.pop().frames
             holders.append(Holder(name, frames, found.dtype, found.transposed, found.xor))
+            offsets.append(found.offsets)
         cameras.append(CameraFiles(stack.shape[1:], holders, np.concatenate(offsets)))
     return cameras

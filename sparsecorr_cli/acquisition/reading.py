@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,17 @@ class FileChangedError(DataError):
     """A file changed between the listing of its folder and the end of its reading."""
 
 
+@contextmanager
+def unchanged(piece: Piece) -> Iterator[None]:
+    """However the reading of a piece ends, a change of its files is the fault to report."""
+    try:
+        yield
+    finally:
+        for entry, *_ in piece.cameras:
+            if entry.has_changed():
+                raise FileChangedError(f"{entry.source.path} changed while it was read. Run again.")
+
+
 class OpenFiles:
     """Keeps each thread's last file open: a compressed or many-paged one is slow to open again."""
 
@@ -37,7 +49,7 @@ class OpenFiles:
         """The pieces' frames as recorded, cropped. Each batch is overwritten by the next."""
         buffers = [np.empty(0, np.uint8) for _ in self._options]
         for piece in pieces:
-            try:
+            with unchanged(piece):
                 stacks = [self.stack(*camera) for camera in enumerate(piece.cameras)]
                 frame_bytes = max(s.shape[1] * s.shape[2] * s.dtype.itemsize for s in stacks)
                 step = max(_BATCH_BYTES // frame_bytes // WORD, 1) * WORD
@@ -52,11 +64,6 @@ class OpenFiles:
                         if check and not _are_counts(frames):
                             raise _no_count(frames, batch, region)
                     yield frames
-            finally:
-                for entry, *_ in piece.cameras:
-                    if entry.has_changed():
-                        path = entry.source.path
-                        raise FileChangedError(f"{path} changed while it was read. Run again.")
 
     def stack(self, camera: int, piece: Piece) -> FrameStack:
         """The piece's file, open until this thread asks for another of that camera."""

@@ -19,6 +19,10 @@ EAGER = """
 from sparsecorr_cli.stages.sources import frames_covariance, frames_ingest
 frames_covariance.CHECKPOINT_S, frames_ingest.SEGMENT_PIXELS = 0, 720 * 64
 """
+IN_PLACE = """
+from sparsecorr_cli.acquisition import placing
+placing.LEAST_ARM_BYTES = 0
+"""
 
 
 def leftovers(lab):
@@ -85,14 +89,14 @@ def test_an_interrupted_covariance_resumes_from_its_checkpoint(lab, undisturbed,
 
 
 def test_an_interrupted_ingest_keeps_its_finished_segments(lab):
-    process = lab.fill(files=2).start("ingest", before=EAGER)
-    while len(written := list(lab.output.glob("position/ingest.frames/*.h5"))) < 3:
+    process = lab.fill(files=2).start("ingest", before=EAGER + IN_PLACE)
+    while len(written := list(lab.output.glob("position/ingest.frames/*.places.h5"))) < 3:
         assert process.poll() is None
         time.sleep(0.002)
     process.kill()
     process.communicate()
     times = [path.stat().st_mtime_ns for path in written]
-    again = lab.start("ingest", before=EAGER)
+    again = lab.start("ingest", before=EAGER + IN_PLACE)
     again.communicate()
     assert again.returncode == 0
     assert [path.stat().st_mtime_ns for path in written] == times

@@ -36,6 +36,7 @@ from sparsecorr_cli.pipeline.job import Job, previous_manifest
 from sparsecorr_cli.stages.sources.frames_check import series_of
 from sparsecorr_cli.store.folder import SEGMENTS
 from sparsecorr_cli.store.hdf5 import DamagedFileError
+from sparsecorr_cli.store.in_place import FramesChangedError
 from sparsecorr_cli.store.manifest import AsRead, Manifest, Segment, found_path, stored_frames
 
 SEGMENT_PIXELS = 1 << 26
@@ -51,7 +52,7 @@ _UNITS = dict.fromkeys(_IMAGES, "counts") | {"squares": "counts^2"}
 def compute(job: Job) -> None:
     try:
         manifest = _from_frames(job)
-    except FileChangedError:
+    except (FileChangedError, FramesChangedError):
         # The camera was only pausing. Read again, that file's header shows it to be growing.
         files = job.run.inventory(job.arm_name)
         for entry in files.frames + files.idler:
