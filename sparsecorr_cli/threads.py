@@ -40,6 +40,15 @@ def in_parts(loop: Callable[..., T], *arguments: Any, size: int) -> list[T]:
         return [loop(*arguments, 0, parts), *(other.result() for other in others)]
 
 
+def in_turn(task: Callable[[int], T], count: int, *, size: int) -> list[T]:
+    """``task(0)`` to ``task(count - 1)``, each on the next free thread. Put long ones first."""
+    threads = min(thread_count(), count) if size >= _SMALL else 1
+    if threads <= 1:
+        return [task(index) for index in range(count)]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(task, range(count)))
+
+
 @cache
 def _blas() -> Any:
     # SciPy has a BLAS of its own, which can be limited only once it is loaded.

@@ -4,8 +4,11 @@ import numpy as np
 
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.correlation.layout import Layout
+from sparsecorr_cli.correlation.schemes import MOST_FRAMES, add_by_scheme
 from sparsecorr_cli.frames.chunks import WORD, BitFrames, Chunk, DenseFrames, EventFrames, bounds_of
-from sparsecorr_cli.kernels import gram, lit, vectors
+from sparsecorr_cli.kernels import gram, lit
+from sparsecorr_cli.kernels.target import TARGET
+from sparsecorr_cli.kernels.vectors import aligned_zeros
 from sparsecorr_cli.threads import blas_threads, in_parts, thread_count
 
 # Up to here the products are float64 too; above, float32 within a chunk and float64 across.
@@ -15,14 +18,15 @@ _PANEL_VALUES = 65_536
 # Likewise a strip of this many words' frames.
 _LIT_WORDS = 256
 # Up to this share of lit pixels, summing each pixel's lit frames beats popcount over all frames.
-_LIT_OVER_POPCOUNT = 0.25
+# Without a quick popcount both use the same adders, so it always does.
+_LIT_OVER_POPCOUNT = 0.25 if TARGET.counts_bits else 1.0
 # The difference of two such values still fits 16 bits.
 _LARGEST_INT16 = 2**14
 _FEWEST_WHOLE_FRAMES = 64
 
 
 def add_products(tiles: Array, layout: Layout, chunk: Chunk) -> None:
-    """Add Σ_t x(t) x(t)ᵀ to ``tiles``."""
+    """Add Σ_t x(t) x(t)ᵀ to ``tiles``: float64, or for events and bits int32 if that holds them."""
     if isinstance(chunk, EventFrames):
         ys, xs = np.divmod(chunk.pixels, np.int32(layout.width))
         in_parts(
@@ -82,13 +86,6 @@ def _working_type(layout: Layout) -> type[np.floating]:
     return np.float64 if layout.pixels <= _FLOAT64_PIXELS else np.float32
 
 
-def _aligned_zeros(size: int, dtype: type[np.generic]) -> Array:
-    """Starting on a cache line, so that no vector straddles two."""
-    itemsize = np.dtype(dtype).itemsize
-    buffer = np.zeros(size + 64 // itemsize, dtype)
-    return buffer[-buffer.ctypes.data % 64 // itemsize :][:size]
-
-
 def _pieces(frames: Array, most: int) -> list[Array]:
     return np.array_split(frames, -(-len(frames) // most))
 
@@ -99,7 +96,7 @@ class _Panels:
     def __init__(self, layout: Layout, depth: int, dtype: type[np.generic]) -> None:
         self._layout, self._shape = layout, (len(layout.rows), depth, self.stride(layout))
         size = int(np.prod(self._shape))
-        self._flat = _aligned_zeros(size + gram.OVERRUN, dtype)
+        self._flat = aligned_zeros((size + gram.OVERRUN,), dtype)
         self.by_row = self._flat[:size].reshape(self._shape)
 
     @staticmethod
@@ -111,7 +108,7 @@ class _Panels:
     def depth(cls, layout: Layout) -> int:
         return int(np.clip(_PANEL_VALUES // cls.stride(layout), 64, 512))
 
-    def add_to(self, tiles: Array, weight: float = 1) -> None:
+    def add_to(self, tiles: Array, weight: int = 1) -> None:
         in_parts(
             gram.add_panel_products,
             tiles,
@@ -119,13 +116,13 @@ class _Panels:
             self._layout.starts,
             self._flat,
             *self._shape[1:],
-            float(weight),
+            weight,
             size=tiles.size,
         )
 
 
 def _add_panels(
-    tiles: Array, layout: Layout, frames: Array, dtype: type[np.generic], weight: float = 1
+    tiles: Array, layout: Layout, frames: Array, dtype: type[np.generic], weight: int = 1
 ) -> None:
     for piece in _pieces(frames, _Panels.depth(layout)):
         panels = _Panels(layout, len(piece), dtype)
@@ -133,7 +130,7 @@ def _add_panels(
         panels.add_to(tiles, weight)
 
 
-def _add_bits(tiles: Array, layout: Layout, words: Array, weight: float = 1) -> None:
+def _add_bits(tiles: Array, layout: Layout, words: Array, weight: int = 1) -> None:
     if layout.band_px is not None or np.bitwise_count(words[0]).mean() > WORD * _LIT_OVER_POPCOUNT:
         _add_panels(tiles, layout, words, np.uint32, weight)
         return
@@ -141,14 +138,14 @@ def _add_bits(tiles: Array, layout: Layout, words: Array, weight: float = 1) -> 
         if len(piece) % 2:
             piece = np.concatenate([piece, np.zeros_like(piece[:1])])
         counts = np.bitwise_count(piece).sum(axis=0, dtype=np.uint16).astype(np.int64)
-        bounds = bounds_of(-(-counts // vectors.GROUP) * vectors.GROUP)
+        bounds = bounds_of(-(-counts // lit.GROUP) * lit.GROUP)
         shape = (
-            -(-layout.pixels // vectors.STRIP_PIXELS),
+            -(-layout.pixels // lit.STRIP_PIXELS),
             WORD * len(piece) + 1,
-            vectors.STRIP_LANES,
+            lit.STRIP_LANES,
         )
         lists = np.empty(bounds[-1], np.uint16)
-        strips = _aligned_zeros(int(np.prod(shape)), np.uint16).reshape(shape)
+        strips = aligned_zeros(shape, np.uint16)
         in_parts(lit.list_lit, np.ascontiguousarray(piece), bounds, lists, strips, size=piece.size)
         in_parts(
             lit.add_lit_products,
@@ -157,23 +154,42 @@ def _add_bits(tiles: Array, layout: Layout, words: Array, weight: float = 1) -> 
             bounds,
             lists,
             strips,
-            float(weight),
+            weight,
             size=tiles.size,
         )
 
 
+def pixel_sums(chunk: Chunk) -> tuple[Array, Array]:
+    """Each pixel's Σ x and Σ x²."""
+    if isinstance(chunk, DenseFrames) and chunk.values.dtype == np.int16:
+        return _measure(chunk.values)[:2]
+    linear = chunk.pixel_sums()
+    return linear, linear if isinstance(chunk, BitFrames) else chunk.pixel_sums(2)
+
+
+def _measure(frames: Array) -> tuple[Array, Array, int]:
+    """Of int16 frames: each pixel's Σ x and Σ x², and the largest |x|."""
+    flat = np.ascontiguousarray(frames).reshape(len(frames), -1)
+    linear, squares, reach = zip(*in_parts(gram.measure, flat, size=flat.size), strict=True)
+    sums = np.sum([linear, squares], axis=1).reshape(2, *frames.shape[1:])
+    return sums[0], sums[1], max(reach)
+
+
 def _add_whole_counts(tiles: Array, layout: Layout, frames: Array) -> None:
     """Exact, and twice the rate of single precision, wherever 32 bits hold the sums."""
-    most, done = 2 * _Panels.depth(layout), 0
+    most, done = MOST_FRAMES if layout.band_px is None else 2 * _Panels.depth(layout), 0
     while done < len(frames) and most >= _FEWEST_WHOLE_FRAMES:
         piece = np.ascontiguousarray(frames[done : done + most])
-        panels = _Panels(layout, -(-len(piece) // 2), np.int32)
+        _, squares, reach = _measure(piece)
         # No sum of products exceeds the largest sum of squares.
-        if max(in_parts(gram.pack_pairs, panels.by_row, piece, size=piece.size)) < 2**31:
-            panels.add_to(tiles)
-            done += len(piece)
-        else:
+        if squares.max() >= 2**31:
             most //= 2
+            continue
+        if layout.band_px is not None or not add_by_scheme(tiles, layout, piece, reach):
+            panels = _Panels(layout, -(-len(piece) // 2), np.int32)
+            in_parts(gram.pack_pairs, panels.by_row, piece, size=piece.size)
+            panels.add_to(tiles)
+        done += len(piece)
     if done < len(frames):
         _add_floats(tiles, layout, frames[done:])
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +10,12 @@ import numpy as np
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.correlation.blocks import NEAR_PX
 from sparsecorr_cli.correlation.layout import Layout
-from sparsecorr_cli.correlation.products import add_difference_products, add_products, centred
+from sparsecorr_cli.correlation.products import (
+    add_difference_products,
+    add_products,
+    centred,
+    pixel_sums,
+)
 from sparsecorr_cli.frames.chunks import Chunk, DenseFrames, encode
 from sparsecorr_cli.kernels import matrix, project
 from sparsecorr_cli.threads import in_parts
@@ -34,7 +39,8 @@ class PartialSums:
     """Sums over consecutive frames of x = frame - ``reference``.
 
     The reference keeps a camera's baseline out of the products. It is zero for photon counts,
-    whose sums are then whole numbers, and exact.
+    whose sums are then whole numbers, and exact. Their ``products`` are int32 while that holds
+    them, because most of their time goes to passes over that array. All others are float64.
     """
 
     layout: Layout
@@ -68,11 +74,13 @@ class PartialSums:
             return
         if isinstance(chunk, DenseFrames) or self.reference.any():
             chunk = centred(chunk.dense(), self.reference, self.layout)
+        linear, squares = pixel_sums(chunk)
+        self._make_room(squares, counted=not isinstance(chunk, DenseFrames))
         add_products(self.products, self.layout, chunk)
         if self.differences is not None:
             add_difference_products(self.differences, self.layout, chunk)
         ends = np.concatenate([chunk.take(np.array([t])).dense() for t in (0, len(chunk) - 1)])
-        self._extend(len(chunk), chunk.pixel_sums(), chunk.pixel_sums(2), ends)
+        self._extend(len(chunk), linear, squares, ends)
 
     def merge(self, later: PartialSums) -> None:
         """Add the sums of the frames that follow, taken about the same reference."""
@@ -80,10 +88,33 @@ class PartialSums:
             raise ValueError("partial sums merge only with the same layout and reference")
         if not later.count:
             return
-        self.products += later.products
+        self._make_room(later.squares, counted=later.products.dtype.kind != "f")
+        np.add(self.products, later.products, out=self.products, casting="unsafe")
         if self.differences is not None:
             self.differences += later.differences
         self._extend(later.count, later.linear, later.squares, later.ends)
+
+    def compact(self) -> PartialSums:
+        """To be stored: with ``products`` in the smallest type that holds them exactly."""
+        largest = int(self.squares.max())
+        if self.products.dtype.kind != "f":
+            whole = np.min_scalar_type(largest) if largest < 2**16 else np.dtype(np.int32)
+            return replace(self, products=self.products.astype(whole, copy=False))
+        return self
+
+    def expand(self) -> None:
+        """Undo ``compact``."""
+        self._make_room(0.0, counted=True)
+
+    def _make_room(self, squares: Array | float, *, counted: bool) -> None:
+        """Give ``products`` the type for these further ``squares``."""
+        counted &= not self.count or self.products.dtype.kind != "f"
+        # No sum of products exceeds the largest sum of squares.
+        dtype = np.int32 if counted and (self.squares + squares).max() < 2**31 else np.float64
+        if self.count:
+            self.products = self.products.astype(dtype, copy=False)
+        elif self.products.dtype != dtype:
+            self.products = np.zeros(self.layout.shape, dtype)
 
     def _extend(self, count: int, linear: Array, squares: Array, ends: Array) -> None:
         if not self.count:

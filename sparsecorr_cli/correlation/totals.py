@@ -86,7 +86,7 @@ def sum_zones(
         elif isinstance(chunk, BitFrames) and not reference.any():
             zones.add_bits(sums, chunk.words.reshape(len(chunk.words), -1), kept, zone)
         else:
-            values = _compiled_type(chunk.dense()).reshape(len(kept), -1)
+            values = compiled_type(chunk.dense()).reshape(len(kept), -1)
             zones.add_dense(sums, values, reference.ravel().astype(np.float64), kept, zone)
         count += int(kept.sum())
         groups += len(np.unique(np.flatnonzero(kept) // zones.GROUP))
@@ -99,7 +99,7 @@ def _reads(start: int, stop: int, pixels: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + step, stop)) for first in range(start, stop, step))
 
 
-def _compiled_type(values: Array) -> Array:
+def compiled_type(values: Array) -> Array:
     """Each type costs a compilation, so the rare ones share that of float64."""
     common = values.dtype in (np.uint8, np.uint16, np.float32)
     return np.ascontiguousarray(values, None if common else np.float64)

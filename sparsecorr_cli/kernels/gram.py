@@ -4,13 +4,16 @@ import numpy as np
 
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.kernels.jit import kernel
-from sparsecorr_cli.kernels.vectors import PATCH_COLUMNS, PATCH_ROWS, patch
+from sparsecorr_cli.kernels.patches import PATCH_COLUMNS, PATCH_ROWS, patch_for
+from sparsecorr_cli.kernels.target import TARGET
+from sparsecorr_cli.kernels.vectors import add_run
 
 # A patch may read this far past the end of the panels; what it computes there is dropped.
 OVERRUN = PATCH_COLUMNS
 # With more rows, a patch of a band would be mostly outside it.
 _BAND_ROWS = 4
 _QUEUE = 2048
+_patch = patch_for(TARGET)
 
 
 @kernel
@@ -21,11 +24,11 @@ def add_panel_products(
     panels: Array,
     depth: int,
     stride: int,
-    weight: float,
+    weight: int,
     part: int,
     parts: int,
 ) -> None:
-    """``panels`` is a flat (height, depth, stride) array, of a type that ``patch`` takes."""
+    """``panels`` is a flat (height, depth, stride) array, of a type that a patch takes."""
     width, span = tiles.shape[1:]
     step = PATCH_ROWS if span == width else _BAND_ROWS
     room = width + PATCH_COLUMNS
@@ -39,35 +42,43 @@ def add_panel_products(
                 end = min(max(starts[x0], starts[last]) + span, width)
                 for column in range(begin, end, PATCH_COLUMNS):
                     a, b = y1 * depth * stride + x0, y2 * depth * stride + column
-                    if last - x0 < _BAND_ROWS:
-                        patch(_BAND_ROWS, panels, a, b, stride, depth, found, column, room)
+                    if PATCH_ROWS == _BAND_ROWS or last - x0 < _BAND_ROWS:
+                        _patch(_BAND_ROWS, panels, a, panels, b, stride, depth, found, column, room)
                     else:
-                        patch(PATCH_ROWS, panels, a, b, stride, depth, found, column, room)
+                        _patch(PATCH_ROWS, panels, a, panels, b, stride, depth, found, column, room)
                 for x1 in range(x0, last + 1):
                     low, high = max(starts[x1], 0), min(starts[x1] + span, width)
-                    # Unsigned indices skip the test for negatives, so the loop vectorises.
-                    into = np.uint64((tile * width + x1) * span + low - starts[x1])
-                    source = np.uint64((x1 - x0) * room + low)
-                    for k in range(np.uint64(max(high - low, 0))):
-                        flat[into + k] += weight * found[source + k]
+                    into = (tile * width + x1) * span + low - starts[x1]
+                    add_run(flat, into, found, (x1 - x0) * room + low, max(high - low, 0), weight)
 
 
 @kernel
-def pack_pairs(panels: Array, frames: Array, part: int, parts: int) -> float:
-    """Put int16 frames two to a word of (height, depth, stride); return the largest Σ x²."""
+def pack_pairs(panels: Array, frames: Array, part: int, parts: int) -> None:
+    """Put int16 frames two to a word of (height, depth, stride)."""
     count, height, width = frames.shape
-    largest, dark = 0.0, np.zeros(width, frames.dtype)
     for y in range(part, height, parts):
-        squares = np.zeros(width)
         for t in range(0, count, 2):
-            first, second = frames[t, y], frames[t + 1, y] if t + 1 < count else dark
-            words = panels[y, t // 2]
+            odd, present = min(t + 1, count - 1), np.int32(t + 1 < count)
             for x in range(width):
-                a, b = np.int32(first[x]), np.int32(second[x])
-                words[x] = (a & 0xFFFF) | (b << 16)
-                squares[x] += a * a + b * b
-        largest = max(largest, squares.max())
-    return largest
+                panels[y, t // 2, x] = (frames[t, y, x] & 0xFFFF) | (
+                    frames[odd, y, x] << 16
+                ) * present
+
+
+@kernel
+def measure(frames: Array, part: int, parts: int) -> tuple[Array, Array, int]:
+    """Over a share of (frames, P) int16: each pixel's Σ x and Σ x², and the largest |x|."""
+    count, pixels = frames.shape
+    linear, squares = np.zeros(pixels, np.int64), np.zeros(pixels, np.int64)
+    low = high = np.int16(0)
+    for t in range(2 * part, count, 2 * parts):
+        odd, present = min(t + 1, count - 1), np.int16(t + 1 < count)
+        for x in range(pixels):
+            a, b = frames[t, x], np.int16(frames[odd, x] * present)
+            linear[x] += np.int32(a + b)
+            squares[x] += np.uint32(a * a + b * b)
+            low, high = min(low, min(a, b)), max(high, max(a, b))
+    return linear, squares, max(-int(low), int(high))
 
 
 @kernel
@@ -84,16 +95,18 @@ def add_event_products(
 ) -> None:
     """Frame t holds the events ``bounds[t]:bounds[t + 1]``, sorted by row."""
     width, span = tiles.shape[1:]
-    flat, mine = tiles.reshape(-1), np.arange(len(rows)) % parts == part
+    flat = tiles.reshape(-1)
     # Nearly every addition misses the cache. Queued, and made in one loop, the misses overlap.
-    room = _QUEUE + np.diff(bounds).max()
+    room = _QUEUE
+    for frame in range(len(bounds) - 1):
+        room = max(room, _QUEUE + bounds[frame + 1] - bounds[frame])
     places, amounts, queued = np.empty(room, np.uint64), np.empty(room, np.int32), 0
     for frame in range(len(bounds) - 1):
         end = bounds[frame + 1]
         partner = bounds[frame]
         for a in range(bounds[frame], end):
             y1, x1 = ys[a], xs[a]
-            if not mine[y1]:
+            if np.uint32(y1) % np.uint32(parts) != part:
                 continue
             first, low, high = rows[y1, 0], rows[y1, 1], rows[y1, 2]
             while partner < end and ys[partner] < low:
