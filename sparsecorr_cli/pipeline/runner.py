@@ -100,7 +100,7 @@ def execute(run: Run, steps: Sequence[Step]) -> None:
         run.log(f"sparsecorr {__version__}")
     run.coming = {step.job.stamp.stage for step in steps}
     try:
-        if run.will_draw:
+        if run.will_draw and "witness" in run.coming:
             run.assistant.start(*_ASSISTANT_NEEDS)
         check_ahead(run, steps)
         for step in steps:

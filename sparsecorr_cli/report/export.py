@@ -138,9 +138,9 @@ def table(figure: Figure) -> bytes:
 
 
 def _cells(numbers: Any) -> list[str]:
-    # Coordinates repeat, and each distinct number is formatted once.
+    # Coordinates repeat, and each distinct number is formatted once, all in one call.
     distinct, places = np.unique(numbers, return_inverse=True)
-    words = ["" if value != value else f"{value:.7g}" for value in distinct.tolist()]
+    words = ("%.7g," * len(distinct) % tuple(distinct.tolist())).replace("nan", "").split(",")
     return list(np.array(words, object)[places].tolist())
 
 

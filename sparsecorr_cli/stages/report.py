@@ -32,6 +32,7 @@ _UNITS = {name: unit for unit, names in _NAMES_BY_UNIT.items() for name in names
 def compute(job: Job) -> None:
     content, drawn = None, {}
     if job.config.report.enabled:
+        job.run.assistant.start("sparsecorr_cli.report.page")
         content = gather(job.run)
         shared = job.run.assistant.share(partial(_figure_files, content), content.figures)
         # Only now, so that the assistant draws while Matplotlib loads.
