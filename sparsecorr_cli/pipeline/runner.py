@@ -28,6 +28,7 @@ from sparsecorr_cli.store.folder import (
     logged_last_time,
 )
 from sparsecorr_cli.store.hdf5 import DamagedFileError
+from sparsecorr_cli.store.manifest import Manifest
 from sparsecorr_cli.threads import blas_threads, set_threads
 
 T = TypeVar("T")
@@ -38,6 +39,9 @@ _ASSISTANT_NEEDS = (
     "sparsecorr_cli.report.page",
     "scipy.optimize",
 )
+# With larger frames, a certificate beside the run's own work would need more memory than a run
+# plans for. The assistant then comes back only for the figures.
+_MOST_ASSISTED_PIXELS = 100 * 100
 
 
 def run(
@@ -125,10 +129,21 @@ def _compute(step: Step) -> None:
         # The fits are small: more BLAS threads only wait for each other.
         nullcontext() if stage in _FRAME_PASSES else blas_threads(1),
     ):
+        if stage not in ("ingest", "report") and run.assistant.process and _has_large_frames(run):
+            run.assistant.stop()
         if stage not in (*_FRAME_PASSES, "report") and "witness" in run.coming:
             import_module("sparsecorr_cli.stages.judge").begin_judging(run)
         import_module(f"sparsecorr_cli.stages.{stage}").compute(job)
     run.log(f"{job.label}: done in {time.monotonic() - started:.1f} s")
+
+
+def _has_large_frames(run: Run) -> bool:
+    def look() -> bool:
+        sizes = (run.load("ingest", arm, Manifest).sums.size for arm in run.config.arms)
+        return max(sizes) > _MOST_ASSISTED_PIXELS
+
+    paths = [run.path("ingest", arm) for arm in run.config.arms]
+    return run.memo.recall("large frames", paths, look)
 
 
 def mending(run: Run, work: Callable[[], T]) -> T:

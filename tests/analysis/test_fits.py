@@ -1,9 +1,11 @@
 """Fits, SNR and the witness against closed forms."""
 
 import math
+from dataclasses import astuple
 
 import numpy as np
 import pytest
+from scipy.optimize import curve_fit
 
 from sparsecorr_cli.analysis.fit import FitError, GaussianFit, fit_gaussian
 from sparsecorr_cli.analysis.measure import Measurement, measure, snr, unshrunk_peak
@@ -27,6 +29,20 @@ def test_the_centre_bin_of_a_minus_projection_is_never_fitted():
     projection = bell(7, 31, 47, 1.5, 1.5)
     projection[31, 47] = 1e6
     assert fit_gaussian(projection, kind="minus").sigma_px == pytest.approx(1.5, rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["minus", "sum"])
+def test_a_noisy_fit_with_holes_is_that_of_least_squares_over_every_bin(kind):
+    rng = np.random.default_rng(1)
+    truth = 20, 31, 47, 1.5, 2.5, 3
+    projection = bell(*truth[:5]) + rng.normal(truth[5], 1, (63, 95))
+    projection[rng.random(projection.shape) < 0.2] = projection[31, 47] = np.nan
+    known = np.isfinite(projection)
+    wanted, spread = curve_fit(
+        lambda _, *values: bell(*values[:5])[known] + values[5], None, projection[known], truth
+    )
+    error_px = math.sqrt(spread[3:5, 3:5].sum()) / 2
+    assert astuple(fit_gaussian(projection, kind=kind)) == pytest.approx((*wanted, error_px), 1e-4)
 
 
 def test_the_stated_error_is_the_scatter_under_white_noise():
