@@ -11,6 +11,7 @@ from sparsecorr_cli.arrays import Array, Kind
 from sparsecorr_cli.correlation.accumulate import Accumulation, spans
 from sparsecorr_cli.correlation.blocks import DARK_BAND_PX, block_edges
 from sparsecorr_cli.correlation.layout import Layout
+from sparsecorr_cli.correlation.projected import Projecting
 from sparsecorr_cli.correlation.totals import sum_zones
 from sparsecorr_cli.frames.chunks import Chunk, DenseFrames, encode
 from sparsecorr_cli.frames.screening import find_bad_pixels
@@ -26,6 +27,8 @@ def record_arm(
     darks: Array | Chunk | None = None,
     good: Array | None = None,
     idler: Array | None = None,
+    matrix: bool = True,
+    far_bin_px: int = 0,
 ) -> ArmRecord:
     """What ``certify`` needs of one arm's frames: Eq. 1 for each block of them, projected (Eq. 8).
 
@@ -50,7 +53,13 @@ def record_arm(
         (N, H, W) counts of the partner photons, if they land in a beam of their own, with any
         mirroring undone. ``frames`` are then the signal's, ``good`` is (2H, W) with the signal's
         on top, and only the covariance between the beams is computed.
+    matrix
+        False takes the projections straight from the frames, which is far quicker on many pixels.
+    far_bin_px
+        Without the matrix, also keep the pairs beyond the band, from frames in bins of this side.
     """
+    if far_bin_px and (matrix or band_px is None):
+        raise ValueError("far_bin_px needs a band_px, and matrix=False")
     if idler is not None:
         if not isinstance(frames, np.ndarray) or frames.shape != idler.shape:
             raise ValueError("the signal's and the idler's frames must be arrays of one shape")
@@ -61,11 +70,13 @@ def record_arm(
     mean = chunk.pixel_sums() / total
     variance = np.maximum(chunk.pixel_sums(2) / total - mean**2, 0)
     layout = Layout.of_frame(mean.shape, kind, band_px, two_beams=idler is not None)
-    layout = replace(layout, centre_px=centre_px or layout.centre_px)
+    layout = replace(layout, centre_px=centre_px or layout.centre_px, far_bin_px=far_bin_px)
     if good is None:
         good = ~np.vstack([find_bad_pixels(mean[y], variance[y], total) for y in layout.beams])
-    reference = mean.astype(np.float32) if isinstance(chunk, DenseFrames) else None
-    gathered = Accumulation.empty(layout, good=good, reference=reference)
+    reference = mean.astype(np.float32) if isinstance(chunk, DenseFrames) else 0 * mean
+    gathered = (Accumulation if matrix else Projecting).empty(
+        layout, good=good, reference=reference
+    )
     edges = {edge for end in (*looks, total) if end <= total for edge in block_edges(end)}
     for first, last in pairwise(sorted(edges)):
         for start, stop in spans(first, last, total, longest=8192):

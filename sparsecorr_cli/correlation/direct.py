@@ -19,6 +19,7 @@ from sparsecorr_cli.correlation.totals import compiled_type
 from sparsecorr_cli.frames.chunks import WORD, BitFrames, Chunk, EventFrames
 from sparsecorr_cli.kernels import fourier, spectra
 from sparsecorr_cli.kernels.lanes import LANES
+from sparsecorr_cli.kernels.vectors import aligned_zeros
 from sparsecorr_cli.threads import in_parts
 
 # A pair of events takes as long as this many points of a transform.
@@ -109,7 +110,8 @@ class _Spectra:
         self._plans = [fourier.plan(length) for length in self._period]
         self._sums = np.zeros((self._period[1] // 2 + 1, self._period[0], 2), np.complex128)
         self._near = Projected.zero(layout).near
-        self.work = np.empty((layout.frame_shape[0], self._period[1], LANES), np.float32)
+        shape = layout.frame_shape[0], self._period[1], LANES
+        self.work = aligned_zeros(shape, np.float32)
 
     def add_work(self) -> None:
         """The frames in ``work`` are used up."""

@@ -82,6 +82,17 @@ def spread(_context: Any, number: Any) -> Any:
 
 
 @_inline
+def of_bits(_context: Any, word: Any) -> Any:
+    """0 or 1 in each lane, by the word's lowest bits."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.VectorType(ir.IntType(1), LANES))
+        return builder.select(bits, _VECTOR([1.0] * LANES), _VECTOR(None))
+
+    return _LANES(types.uint16), generate
+
+
+@_inline
 def turned(_context: Any, value: Any) -> Any:
     """The eight complex numbers times -i."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.kernels.fourier import Plan, transform
 from sparsecorr_cli.kernels.jit import kernel
-from sparsecorr_cli.kernels.lanes import LANES, Lanes, get, put, spread, total, turned
+from sparsecorr_cli.kernels.lanes import LANES, Lanes, get, of_bits, put, spread, total, turned
 
 
 @kernel
@@ -17,10 +17,12 @@ def load_values(work: Array, frames: Array, reference: Array) -> None:
     """Up to LANES frames less the reference; the other lanes are zero."""
     count, height, width = frames.shape
     for y in range(height):
-        work[y] = 0
         for frame in range(count):
             for x in range(width):
                 work[y, x, frame] = frames[frame, y, x] - reference[y, x]
+        work[y, :width, count:] = 0
+        for x in range(width, work.shape[1]):
+            put(work, y * work.shape[1] + x, spread(0))
 
 
 @kernel
@@ -28,11 +30,9 @@ def load_bits(work: Array, words: Array, first: int) -> None:
     """The LANES frames from bit ``first`` of (H, W) words."""
     height, width = words.shape
     for y in range(height):
-        work[y, width:] = 0
-        for x in range(width):
-            word = np.uint32(words[y, x] >> first)
-            for frame in range(LANES):
-                work[y, x, frame] = np.float32(word & np.uint32(1 << frame) != 0)
+        for x in range(work.shape[1]):
+            word = words[y, x] >> first if x < width else 0
+            put(work, y * work.shape[1] + x, of_bits(word))
 
 
 @kernel
@@ -80,10 +80,13 @@ def add_near(near: Array, work: Array, top: int, left: int, width: int) -> None:
             near[np.uint64(row - top), np.uint64(column - left)] += total(products)
 
     for y in range(top // 2, (bottom + 1) // 2):
+        x = left // 2
+        b, e, h = pixel(y - 1, x - 1), pixel(y, x - 1), pixel(y + 1, x - 1)
+        c, f, i = pixel(y - 1, x), pixel(y, x), pixel(y + 1, x)
         for x in range(left // 2, (right + 1) // 2):
-            a, b, c = pixel(y - 1, x - 1), pixel(y - 1, x), pixel(y - 1, x + 1)
-            d, e, f = pixel(y, x - 1), pixel(y, x), pixel(y, x + 1)
-            g, h, i = pixel(y + 1, x - 1), pixel(y + 1, x), pixel(y + 1, x + 1)
+            # The 3×3 pixels around (y, x), in reading order.
+            a, d, g, b, e, h = b, e, h, c, f, i
+            c, f, i = pixel(y - 1, x + 1), pixel(y, x + 1), pixel(y + 1, x + 1)
             add(2 * y, 2 * x, e * e + spread(2) * (a * i + b * h + c * g + d * f))
             add(2 * y, 2 * x + 1, spread(2) * (b * i + e * f + h * c))
             add(2 * y + 1, 2 * x, spread(2) * (d * i + e * h + f * g))

@@ -167,7 +167,7 @@ def measure_afterpulses(reference: Evidence, merge_px: float) -> tuple[Excess, E
     """
     (dy, dx), used = reference.offsets(reference.zero), _probed(reference)
     dy, dx, light = dy[used], dx[used], np.maximum(reference.shapes.light[used], 0)
-    bins, ring = reference.bins.map(lambda rows: rows[:, used]), np.maximum(abs(dy), abs(dx))
+    bins, ring = reference.bins.at(used), np.maximum(abs(dy), abs(dx))
     # Unrelated photons lie like ``light``, and mirrored ones like its root if the beam is
     # Gaussian. A narrow sum peak makes odd and even differences unequal.
     parities = [(dy % 2 == a) & (dx % 2 == b) for a in (0, 1) for b in (0, 1)]

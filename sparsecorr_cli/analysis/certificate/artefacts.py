@@ -80,7 +80,7 @@ def measure_excess(reference: Evidence, *, smear: Smear, is_spad: bool) -> Exces
     ring = np.maximum(np.abs(dy), np.abs(dx))
     used = (ring <= _REACH_PX) & ((dy > 0) | ((dy == 0) & (dx > 0)))
     dy, dx, ring = dy[used], dx[used], ring[used]
-    bins, shapes = reference.bins.map(lambda rows: rows[:, used]), reference.shapes
+    bins, shapes = reference.bins.at(used), reference.shapes
     # A narrow sum peak makes odd and even differences unequal, hence the four parities.
     parities = [(dy % 2 == a) & (dx % 2 == b) for a in (0, 1) for b in (0, 1)]
     # The frame's edges put ridges along both axes, which are not smear.

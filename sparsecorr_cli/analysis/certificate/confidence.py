@@ -42,7 +42,7 @@ class Sample:
     def scatter(self) -> Array:
         """(blocks, ...) the error rows that the blocks give."""
         scale = np.sqrt(self.counts / self.counts.sum() / max(len(self.counts) - 1, 1))
-        return np.asarray(((self.blocks - self.mean).T * scale).T)
+        return np.asarray((self.blocks - self.mean) * scale.reshape(-1, *[1] * self.mean.ndim))
 
     def errors(self, more: float = 1.0) -> Array:
         """(rows, ...) all the errors, as they would be with ``more`` times the frames."""
@@ -56,6 +56,11 @@ class Sample:
     def map(self, linear: Callable[[Array], Array]) -> "Sample":
         """After a linear function of all axes but the first."""
         return Sample(linear(self.blocks), self.counts, linear(self.doubt), linear(self.bias))
+
+    def at(self, chosen: Array) -> "Sample":
+        """The columns, in order, of the entries that a mask of one block's shape marks."""
+        places = np.flatnonzero(chosen)
+        return self.map(lambda rows: rows.reshape(len(rows), chosen.size).take(places, axis=1))
 
     def dot(self, weights: Array) -> "Sample":
         return self.map(lambda rows: rows @ weights)

@@ -7,7 +7,6 @@ of two weighted sums of bins, like a window's share, and is bounded in the same 
 
 import math
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
@@ -26,14 +25,15 @@ _HALO_SHARES = 0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0
 
 def surprises(pairs: Pairs, halos: Halos, core: Ellipse) -> Array:
     """(2, columns, choices of q): -log q in nats along y and x, averaged over each column."""
-    centre = np.array([[core.y_px], [core.x_px]])
-    choices = []
-    spreads = [*halos.spreads[-3:], halos.spreads.mean(axis=0)]
-    for scale, share, spread in product(_SCALES, _HALO_SHARES, spreads):
-        gaussian = np.exp(-0.5 * ((halos.offsets - centre) / core.sigmas_px[:, None] / scale) ** 2)
-        q = (1 - share) * gaussian / gaussian.sum(axis=1, keepdims=True) + share * spread
-        choices.append(-np.log(np.maximum(q, 1e-12)))
-    nats, disc = np.stack(choices, axis=-1), pairs.disc
+    centre, disc = np.array([[core.y_px], [core.x_px]]), pairs.disc
+    widths = np.multiply.outer(core.sigmas_px, _SCALES)[:, None]
+    gaussians = np.exp(-0.5 * np.minimum(((halos.offsets - centre)[..., None] / widths) ** 2, 200))
+    gaussians /= gaussians.sum(axis=1, keepdims=True)
+    spreads = np.stack([*halos.spreads[-3:], halos.spreads.mean(axis=0)], axis=-1)
+    # By axis, offset, scale, share of halos and their shape.
+    shares = np.array(_HALO_SHARES)[:, None]
+    q = (1 - shares) * gaussians[..., None, None] + shares * spreads[:, :, None, None]
+    nats = -np.log(np.maximum(q, 1e-12)).reshape(*q.shape[:2], -1)
     near = [nats[axis, at - halos.offsets[0]] for axis, at in enumerate((disc.dy, disc.dx))]
     return np.concatenate([near, halos.marginals.swapaxes(0, 1) @ nats], axis=1)
 

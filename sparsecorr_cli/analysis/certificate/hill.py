@@ -164,7 +164,7 @@ def _separate(
     offsets = np.arange(-reach, reach + 1)
     beyond = np.array([_marginals(halo, offsets, disc.radius_px) for halo in halos[:count]])
     masses = np.maximum(beyond[:, 0].sum(axis=1), 1e-300)
-    known = evidence.bins.map(lambda rows: rows[:, disc.inside]).beside(solved)
+    known = evidence.bins.at(disc.inside).beside(solved)
 
     def sorted_with(modelled: Array) -> Pairs:
         model = np.array([halo.at(disc.dy[modelled], disc.dx[modelled]) for halo in halos[:count]])

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from sparsecorr_cli.analysis.certificate.arms import DeclinedError, Experiment
 from sparsecorr_cli.analysis.certificate.artefacts import (
     Crosstalk,
@@ -78,7 +80,7 @@ class OneBeam(Experiment):
 
     def _position_camera(self, cleaned: Evidence) -> tuple[Sample, Array]:
         """What ``without_artefacts`` took out."""
-        kept = cleaned.bins.map(lambda rows: rows[:, ~self._near.unseen].sum(axis=1))
+        kept = cleaned.bins.map(lambda rows: np.tensordot(rows, 1.0 * ~self._near.unseen))
         taken = self._near.bins.blocks.sum(axis=(1, 2)) - kept.blocks
         return Sample(taken, kept.counts, -kept.doubt, -kept.bias), 0 * taken
 

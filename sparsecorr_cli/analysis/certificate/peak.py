@@ -137,7 +137,7 @@ def _cut(
         used &= (dy != 0) & (dx != 0)
     if used.sum() < _FEWEST_BINS or largest <= 0:
         return None
-    bins, noise = evidence.bins.map(lambda rows: rows[:, used]), evidence.shapes.noise[used]
+    bins, noise = evidence.bins.at(used), evidence.shapes.noise[used]
     inner, noise = noise >= NOISE_FLOOR * largest, np.maximum(noise, NOISE_FLOOR * largest)
     terms = evidence.shapes.background(dy, dx, used)
     basis, scatter = _orthonormal(terms / np.sqrt(noise)[:, None]), bins.scatter / np.sqrt(noise)

@@ -90,6 +90,6 @@ def _weighted(
     noise = shapes.noise
     used = wanted & (noise > 1e-3 * noise.max())
     weight = 1 / np.sqrt(np.maximum(noise[used], NOISE_FLOOR * noise.max()))
-    data = bins.map(lambda rows: rows[:, used] * weight)
+    data = bins.at(used).map(lambda rows: np.multiply(rows, weight, out=rows))
     terms = shapes.background(dy, dx, used) * weight[:, None]
     return Surroundings(dy[used], dx[used], data, terms, gain[used] * weight)

@@ -110,7 +110,7 @@ def strict_pairs(
     which ``evidence`` still holds, spread like the beam. Pairs that may have lost a photon count as
     outside every window.
     """
-    bins, shapes = evidence.bins.map(lambda rows: rows[:, disc.inside]), evidence.shapes
+    bins, shapes = evidence.bins.at(disc.inside), evidence.shapes
     near = bins.blocks - np.outer(total.drift + echo, shapes.light[disc.inside])
     near -= np.outer(total.offset, shapes.flat[disc.inside])
 
