@@ -88,7 +88,7 @@ def _plan_projections(config: Config, arm: str, shape: tuple[int, int]) -> Needs
         bins = min(bins, (2 * band_px + 1) ** 2) + (2 * _MOST_FAR_SIDE) ** 2
     # Up to sixty blocks an arm are kept, and the certificate works on several copies of half.
     kept = 60 * (16 * bins + 4 * whole.pixels)
-    memory = _BASE_BYTES + 2 * kept + 3500 * bins + 500 * whole.pixels
+    memory = _BASE_BYTES + 2 * kept + 3500 * bins + 300 * whole.pixels
     if memory > (limit := memory_bytes(config)):
         remedy = "covariance.band_px to auto, or " if wanted != "auto" else ""
         raise ConfigError(

@@ -15,6 +15,8 @@ from sparsecorr_cli.correlation.outer import cross_outer
 from sparsecorr_cli.correlation.snapshots import Snapshot, beam_centres
 from sparsecorr_cli.frames.chunks import Chunk
 
+_OF_THE_MATRIX = "pairs", "rungs", "above", "below", "level_counts", "level_means", "windows"
+
 
 @dataclass
 class ProjectedSums:
@@ -89,9 +91,11 @@ class Projecting(Pass[ProjectedSums]):
 
     def close_block(self) -> None:
         super().close_block()
-        if self.blocks:
-            # On a large sensor, the blocks' images are most of the memory.
-            self.blocks[-1] = replace(self.blocks[-1], linear=_narrowest(self.blocks[-1].linear))
+        self.blocks[-1:] = map(_narrowed, self.blocks[-1:])
+
+    def prepare_for(self, total: int) -> None:
+        super().prepare_for(total)
+        self.blocks = list(map(_narrowed, self.blocks))
 
     def _totals(self) -> Block:
         layout, found = self.sums.layout, self.sums.found
@@ -106,11 +110,13 @@ class Projecting(Pass[ProjectedSums]):
         )
 
 
-_OF_THE_MATRIX = "pairs", "rungs", "above", "below", "level_counts", "level_means", "windows"
+def _narrowed(block: Block) -> Block:
+    """On a large sensor, the blocks' images are most of the memory.
 
-
-def _narrowest(image: Array) -> Array:
-    """Whole counts stay exact. Other sums were rounded to single precision on the way anyway."""
-    if np.abs(image).max() < 2**15 and np.array_equal(whole := image.astype(np.int16), image):
-        return whole
-    return image.astype(np.float32) if np.abs(image).max() < 2**24 else image
+    Whole counts stay exact. Other sums were rounded to single precision on the way.
+    """
+    image = block.linear
+    largest = float(np.abs(image).max())
+    if largest < 2**15 and np.array_equal(whole := image.astype(np.int16), image):
+        return replace(block, linear=whole)
+    return replace(block, linear=image.astype(np.float32)) if largest < 2**24 else block

@@ -12,8 +12,12 @@ import time
 import numpy as np
 import pytest
 
+from sparsecorr_cli.correlation.accumulate import Accumulation
+from sparsecorr_cli.correlation.layout import Layout
 from sparsecorr_cli.errors import DataError
-from sparsecorr_cli.pipeline import workers
+from sparsecorr_cli.frames.chunks import DenseFrames
+from sparsecorr_cli.pipeline import merging, workers
+from sparsecorr_cli.stages.sources import frames_covariance
 from sparsecorr_cli.stages.sources import frames_ingest as ingest
 from tests.pipeline.lab import ARMS, assert_same_numbers
 
@@ -116,6 +120,37 @@ def worker(tmp_path, monkeypatch):
         workers.cluster(local.scheduler_address) as pool,
     ):
         yield local, pool
+
+
+@pytest.mark.parametrize("matrix", ["true", "false"])
+def test_the_sums_come_back_once_however_many_tasks_make_them(
+    lab, other, worker, monkeypatch, matrix
+):
+    local, flag = worker[0], f"covariance.matrix={matrix}"
+    monkeypatch.setattr(merging, "RANGES_PER_WORKER", 6)
+    monkeypatch.setattr(frames_covariance, "CHECKPOINT_S", 0)
+    flags = flag, "momentum=none"
+    lab.fill("bits").run(*flags, "position.max_frames=700")
+    lab.call("ingest", *flags)
+    lab.call("covariance", *flags, f"compute.scheduler={local.scheduler_address}")
+    assert "adding to the stored sums of 700" in (lab.output / "run.log").read_text()
+    sizes = sorted(entry["total"] for entry in local.workers[0].transfer_outgoing_log)
+    # Beside the sums come only each block's zone totals, of 67 kB.
+    assert sizes[-1] > 1e6 > 1e5 > sizes[-2]
+    assert_same_numbers(lab.run(*flags), other.fill("bits").run(*flags), rel=1e-5)
+    for name in "state/blocks/20/minus", "state/snapshots/3/raw":
+        found, wanted = (one.read("position", "covariance", name) for one in (lab, other))
+        np.testing.assert_allclose(found, wanted, atol=1e-5 * np.abs(wanted).max())
+
+
+def test_sums_that_do_not_follow_each_other_are_not_merged():
+    first, again = (
+        Accumulation.empty(Layout(2, 2, "minus"), good=np.ones((2, 2), bool)) for _ in "12"
+    )
+    for gathered in first, again:
+        gathered.add(DenseFrames(np.ones((3, 2, 2))), 3, 100)
+    with pytest.raises(ValueError, match="begins at the end"):
+        first.merge(again)
 
 
 def test_a_slow_download_is_made_once(worker, monkeypatch):
