@@ -12,16 +12,17 @@ import time
 import numpy as np
 import pytest
 
-from sparsecorr_cli.correlation.accumulate import Accumulation
+from sparsecorr_cli.correlation.accumulate import Accumulation, Pass
 from sparsecorr_cli.correlation.layout import Layout
 from sparsecorr_cli.errors import DataError
 from sparsecorr_cli.frames.chunks import DenseFrames
 from sparsecorr_cli.pipeline import merging, workers
 from sparsecorr_cli.stages.sources import frames_covariance
 from sparsecorr_cli.stages.sources import frames_ingest as ingest
-from tests.pipeline.lab import ARMS, assert_same_numbers
+from tests.pipeline.lab import ARMS, assert_same_numbers, frames
 
 distributed = pytest.importorskip("distributed")
+Future = distributed.Future
 
 # Holds a worker inside its first range of frames, so that it is killed while at work.
 STALL = """
@@ -126,19 +127,23 @@ def worker(tmp_path, monkeypatch):
 def test_the_sums_come_back_once_however_many_tasks_make_them(
     lab, other, worker, monkeypatch, matrix
 ):
-    local, flag = worker[0], f"covariance.matrix={matrix}"
-    monkeypatch.setattr(merging, "RANGES_PER_WORKER", 6)
+    flags, fetch, received = (f"covariance.matrix={matrix}", "momentum=none"), Future.result, []
+    monkeypatch.setattr(merging, "RANGES_PER_WORKER", 4)
     monkeypatch.setattr(frames_covariance, "CHECKPOINT_S", 0)
-    flags = flag, "momentum=none"
-    lab.fill("bits").run(*flags, "position.max_frames=700")
-    lab.call("ingest", *flags)
-    lab.call("covariance", *flags, f"compute.scheduler={local.scheduler_address}")
-    assert "adding to the stored sums of 700" in (lab.output / "run.log").read_text()
-    sizes = sorted(entry["total"] for entry in local.workers[0].transfer_outgoing_log)
-    # Beside the sums come only each block's zone totals, of 67 kB.
-    assert sizes[-1] > 1e6 > 1e5 > sizes[-2]
-    assert_same_numbers(lab.run(*flags), other.fill("bits").run(*flags), rel=1e-5)
-    for name in "state/blocks/20/minus", "state/snapshots/3/raw":
+    monkeypatch.setattr(Future, "result", lambda f: received.append(got := fetch(f)) or got)
+    for folder in lab, other:
+        folder.save("position", frames("position", "bits")[:1500])
+    for more in ["position.max_frames=300"], []:
+        lab.call("ingest", *flags, *more)
+        cluster = [] if more else [f"compute.scheduler={worker[0].scheduler_address}"]
+        lab.call("covariance", *flags, *more, *cluster)
+    assert "adding to the stored sums of 300" in (lab.output / "run.log").read_text()
+    kinds = [type(value) for value in received]
+    assert kinds.count(int) >= 5  # the progress of each round
+    assert sum(issubclass(kind, Pass) for kind in kinds) == 1
+    for stage in "ingest", "covariance":
+        other.call(stage, *flags)
+    for name in "state/blocks/20/minus", "state/snapshots/2/raw", "checks/totals/20/products":
         found, wanted = (one.read("position", "covariance", name) for one in (lab, other))
         np.testing.assert_allclose(found, wanted, atol=1e-5 * np.abs(wanted).max())
 

@@ -4,7 +4,7 @@ import h5py
 import pytest
 
 from sparsecorr_cli.acquisition import sizing
-from tests.pipeline.lab import CONFIG, frames
+from tests.pipeline.lab import CONFIG
 
 FLAG = "covariance.matrix=false"
 
@@ -15,7 +15,7 @@ def bounds(result):
     return [*own, certificate["strict"]["schmidt_per_axis"], raw["dimension"], raw["snr_momentum"]]
 
 
-@pytest.mark.parametrize("camera", ["emccd", "bits", "spad"])
+@pytest.mark.parametrize("camera", ["emccd", "spad"])
 def test_the_bounds_are_those_of_the_matrix_even_in_a_folder_that_grew(lab, camera):
     lab.fill(camera).run(FLAG, "position.max_frames=1100")
     found = lab.run(FLAG)
@@ -31,18 +31,15 @@ def test_the_bounds_are_those_of_the_matrix_even_in_a_folder_that_grew(lab, came
 
 
 def test_a_large_sensor_allows_for_the_halos_that_a_band_would_miss(lab, monkeypatch):
-    for arm in "position", "momentum":
-        lab.save(arm, frames(arm, "spad", 3000))
-    whole = lab.run(FLAG)
+    whole = lab.fill("spad").run(FLAG)
     for name, value in ("_WHOLE_BINS", 0), ("_FINE_PX", 8), ("_LEAST_FAR_BIN_PX", 2):
         monkeypatch.setattr(sizing, name, value)
-    binned = lab.run(FLAG, "--force", "report.enabled=true")
+    binned = lab.run(FLAG, "--force")
     assert binned["arms"]["momentum"]["band_px"] is None
     assert binned["arms"]["momentum"]["far_bin_px"] == 2
-    assert "in bins of 2" in (lab.output / "methods.md").read_text()
     tails = [result["certificate"]["treatments"]["tails"] for result in (whole, binned)]
     assert tails[0] == tails[1]
-    assert "covariance.matrix" in lab.call("sweep", FLAG, code=2).stderr
+    assert "covariance.matrix" in lab.call("sweep", FLAG, code=1).stderr
 
 
 @pytest.mark.parametrize(

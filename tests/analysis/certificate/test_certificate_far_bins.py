@@ -10,11 +10,11 @@ SHAPE = 61, 58
 
 @pytest.mark.parametrize("two_beams", [False, True])
 def test_a_halo_that_reaches_beyond_the_box_is_counted(pairs, judge, two_beams):
-    """Half of the pairs are in a halo of 5 pixels, and the box ends at 10."""
+    """Half of the pairs are in a halo of 6.5 pixels, and the box ends at 10."""
 
     def camera(kind, seed):
-        options = {"count": 4000, "shape": SHAPE, "beam_px": 10.0, "seed": seed}
-        return pairs(kind, **options) + pairs(kind, **options | {"peak_px": 5.0, "seed": seed + 1})
+        options = {"count": 16_000, "shape": SHAPE, "beam_px": 12.0, "seed": seed}
+        return pairs(kind, **options) + pairs(kind, **options | {"peak_px": 6.5, "seed": seed + 1})
 
     arms = {kind: camera(kind, 0) for kind in ("minus", "sum")}
     idlers = dict.fromkeys(arms)
@@ -35,7 +35,7 @@ def test_a_halo_that_reaches_beyond_the_box_is_counted(pairs, judge, two_beams):
 
     whole = bound()
     assert bound(band_px=10, far_bin_px=2) == pytest.approx(whole, rel=0.03)
-    assert bound(band_px=10) > 1.1 * whole
+    assert bound(band_px=10) > 1.5 * whole
 
 
 def test_far_bins_need_a_box_and_no_matrix():
