@@ -23,6 +23,8 @@ _LINES = "rows", "columns"
 _MOST_LINES = 2
 # A core this thin, and this many times as long, may be a trail too short to show beyond itself.
 _THIN_PX, _DRAWN_OUT = 0.5, 1.5
+# Beyond so many widths of the core, the projection is smooth.
+_FLANK_WIDTHS = 4
 
 
 class TwoBeams(Experiment):
@@ -51,7 +53,7 @@ class TwoBeams(Experiment):
                 if line is None or line in lines:
                     break
                 lines.append(line)
-                cleaned = _without_lines(evidence, axis, lines)
+                cleaned = _without_lines(evidence, axis, lines, peak)
                 peak = find_peak(cleaned, ellipse=treatments.ellipse)
             if lines:
                 self._smeared.append(f"{name} in the {ARMS[index]} arm")
@@ -86,18 +88,28 @@ class TwoBeams(Experiment):
         return Sample.of(nothing, cleaned.bins.counts), nothing
 
 
-def _without_lines(evidence: Evidence, axis: int, lines: list[int]) -> Evidence:
-    """These rows (``axis`` 0) or columns are unseen, and take the mean of those on either side."""
+def _without_lines(evidence: Evidence, axis: int, lines: list[int], peak: Peak) -> Evidence:
+    """These rows (``axis`` 0) or columns are unseen, and take the mean of those on either side.
+
+    On the core's flank that would add pairs to it, so there the brighter side counts for less.
+    """
     unseen = evidence.unseen.copy()
     unseen.swapaxes(0, axis)[lines] = True
     clean = np.setdiff1d(np.arange(unseen.shape[axis]), lines)
     after = np.searchsorted(clean, lines)
     sides = clean.take([after - 1, after], mode="clip")
+    middle_px = peak.centre[axis] + (peak.core.y_px, peak.core.x_px)[axis]
+    widths = np.abs(np.arange(unseen.shape[axis]) - middle_px) / peak.core.sigmas_px[axis]
+    inner, outer = np.take_along_axis(sides, widths[sides].argsort(axis=0), axis=0)
+    core = np.exp(-0.5 * np.minimum(widths, 2 * _FLANK_WIDTHS) ** 2)
+    share = (core[lines] - core[outer]) / np.maximum(core[inner] - core[outer], 1e-12)
+    on_flank = (widths[inner] < widths[lines]) & (widths[inner] < _FLANK_WIDTHS)
+    share = np.where(on_flank, np.clip(share, 0, 0.5), 0.5)[:, None, None]
 
     def filled(rows: Array) -> Array:
         rows = rows.copy()
         by_line = rows.swapaxes(0, axis + 1)
-        by_line[lines] = by_line[sides].mean(axis=0)
+        by_line[lines] = share * by_line[inner] + (1 - share) * by_line[outer]
         return rows
 
     return replace(evidence, bins=evidence.bins.map(filled), unseen=unseen)

@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparsecorr_cli.analysis.certificate import Treatments, certify
+from sparsecorr_cli.analysis.certificate import Treatments, certify, two_beams
+from sparsecorr_cli.analysis.certificate.confidence import Sample
+from sparsecorr_cli.analysis.certificate.evidence import Evidence
+from sparsecorr_cli.analysis.certificate.peak import Ellipse, Peak
 from sparsecorr_cli.analysis.certificate.total import measure_total
 from sparsecorr_cli.analysis.record import record_arm
 from sparsecorr_cli.arrays import KINDS
@@ -108,3 +111,15 @@ def test_noise_that_a_row_shares_is_no_peak_and_hides_none(entangled):
     assert found.treatments["smear"].startswith("along rows in the position arm:")
     assert found.entangled == entangled
     assert (found.schmidt_per_axis or 0) < truth(scene).window_schmidt_per_axis
+
+
+@pytest.mark.parametrize("lines", [[22], [18, 17], [22, 24], [20], [5]])
+def test_filling_a_smeared_line_adds_no_pairs_to_the_core(lines):
+    core, offsets = Ellipse(1.3, 1.3), np.arange(41) - 20
+    bins = Sample.of(7 + core.at(offsets[:, None], offsets)[None], np.ones(1))
+    evidence = Evidence("sum", False, None, (0, 0), bins, np.zeros((41, 41), bool), None)
+    peak = Peak(evidence, (20, 20), core, None, True, None)
+    filled = two_beams._without_lines(evidence, 0, lines, peak).bins.blocks
+    assert np.all(filled <= bins.blocks + 1e-12)
+    if 20 not in lines:
+        assert filled == pytest.approx(bins.blocks, abs=1e-9)
