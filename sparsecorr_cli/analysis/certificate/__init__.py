@@ -4,7 +4,7 @@
 
 - ``window`` and ``entropy``: the two inequalities; ``confidence``: their errors.
 - ``total`` and ``hill``: the strict and the conditional count of the ``pairs``.
-- ``evidence``, ``artefacts``, ``beam`` and ``peak``: what those are made from.
+- ``evidence``, ``surroundings``, ``artefacts``, ``beam`` and ``peak``: what those are made from.
 - ``arms`` and ``bound``: the steps in order, and each reason to decline.
 - ``one_beam`` and ``two_beams``: what the camera adds, which depends on where the photons land.
 """

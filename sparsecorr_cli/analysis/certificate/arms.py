@@ -131,7 +131,10 @@ class Experiment(ABC):
 
     def _arm(self, index: int, peak: Peak) -> Arm:
         name, record, treatments = ARMS[index], self._records[index], self._treatments
-        if (peak.room_px < _ROOM_WIDTHS * peak.core.sigmas_px).any():
+        disc = Disc.around(peak)
+        # Halos that reach beyond the box are counted from the disc's edge, so that must fit.
+        needed_px = disc.radius_px if peak.evidence.far else _ROOM_WIDTHS * peak.core.sigmas_px
+        if (peak.room_px < needed_px).any():
             remedy = "band. Raise covariance.band_px."
             if record.layout.band_px is None:
                 remedy = "frame. Centre the beam in a larger ROI."
@@ -139,7 +142,6 @@ class Experiment(ABC):
                 f"The {name} peak ({peak.core.sigmas_px.mean():.1f} pixels wide) is cut by the "
                 f"edge of the {remedy}"
             )
-        disc = Disc.around(peak)
         pairs, halos = conditional_pairs(
             peak, disc, record, tails=treatments.tails, edges=treatments.edges
         )

@@ -31,7 +31,8 @@ from sparsecorr_cli.store.groups import write_record
 from sparsecorr_cli.store.manifest import Manifest
 
 # A checkpoint comes after this much work. One that takes longer to write than a quick one comes
-# later in proportion, so that checkpoints add at most a twentieth to the time.
+# later in proportion, so that checkpoints add at most a twentieth to the time. None comes
+# when the end is near.
 CHECKPOINT_S = 10.0
 _QUICK_CHECKPOINT_S = 0.5
 _ASSUMED_BYTES_PER_S = 500e6
@@ -80,7 +81,7 @@ def compute(job: Job) -> None:
         manifest.offset,
         basis.has_matrix,
     )
-    state = StateWriter(basis, "dense" not in frames.forms, partial)
+    state = StateWriter(basis, partial)
     address = job.config.compute.scheduler
     with workers.cluster(address) if address else workers.threads() as pool:
         gathered = _gather(job, task, gathered, state, pool)
@@ -138,15 +139,16 @@ def _gather(
     remote = pool.remote and position < total
     running = ClusterPass(task, earlier, pool) if remote else LocalPass(task, earlier)
     size_bytes = 8 * task.layout.entries if task.has_matrix else 0
-    since, cost_s = time.monotonic(), size_bytes / _ASSUMED_BYTES_PER_S
+    since, saved, cost_s = time.monotonic(), position, size_bytes / _ASSUMED_BYTES_PER_S
     with job.run.listener.frames(job.label, total, position) as advance:
         for reached in running.advance(total):
             advance(reached - position)
             position, now = reached, time.monotonic()
             due = now - since >= CHECKPOINT_S * max(1, cost_s / _QUICK_CHECKPOINT_S)
-            if due and position < total:
+            left_s = (now - since) * (total - position) / (position - saved)
+            if due and left_s > CHECKPOINT_S / 2:
                 running.apply(state.write_checkpoint)
-                since = time.monotonic()
+                since, saved = time.monotonic(), position
                 cost_s = since - now
     gathered = running.gathered()
     gathered.prepare_for(total)

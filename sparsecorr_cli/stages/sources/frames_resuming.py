@@ -10,7 +10,6 @@ import numpy as np
 
 from sparsecorr_cli.acquisition.selection import Selection
 from sparsecorr_cli.correlation.accumulate import Accumulation, Pass
-from sparsecorr_cli.correlation.sums import PartialSums
 from sparsecorr_cli.correlation.totals import Totals
 from sparsecorr_cli.pipeline.job import Job
 from sparsecorr_cli.store import hdf5
@@ -58,7 +57,7 @@ def _load_state(path: Path, basis: Basis) -> Pass[Any]:
         return hdf5.load(path, Projecting, "state")
     gathered = hdf5.load(path, Accumulation, "state")
     for sums in filter(None, (gathered.sums, gathered.probe)):
-        sums.products = sums.products.astype(np.float64, copy=False)
+        sums.expand()
     return gathered
 
 
@@ -92,23 +91,15 @@ class StateWriter:
     """Writes ``/basis`` and ``/state``, here or on a worker."""
 
     basis: Basis
-    counted: bool  # the frames are photon counts
     checkpoint: Path
 
     def write(self, file: h5py.File, gathered: Pass[Any]) -> None:
         if isinstance(gathered, Accumulation):
-            probe = gathered.probe and self._compact(gathered.probe)
-            gathered = replace(gathered, sums=self._compact(gathered.sums), probe=probe)
+            probe = gathered.probe and gathered.probe.compact()
+            gathered = replace(gathered, sums=gathered.sums.compact(), probe=probe)
         write_record(file.create_group("basis"), replace(self.basis, position=gathered.position))
         write_record(file.create_group("state"), gathered)
 
     def write_checkpoint(self, gathered: Pass[Any]) -> None:
         with hdf5.writing(self.checkpoint) as file:
             self.write(file, gathered)
-
-    def _compact(self, sums: PartialSums) -> PartialSums:
-        if not self.counted or sums.reference.any():
-            return sums
-        # No sum of products exceeds the largest sum of squares.
-        whole = np.min_scalar_type(int(sums.squares.max()))
-        return replace(sums, products=sums.products.astype(whole))

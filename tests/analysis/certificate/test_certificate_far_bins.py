@@ -31,7 +31,7 @@ def test_a_halo_that_reaches_beyond_the_box_is_counted(pairs, judge, two_beams):
             record_arm(counts, kind=kind, idler=idlers[kind], matrix=False, **way)
             for kind, counts in arms.items()
         )
-        return judge(*records).schmidt_per_axis
+        return judge(*records, smear=None).schmidt_per_axis
 
     whole = bound()
     assert bound(band_px=10, far_bin_px=2) == pytest.approx(whole, rel=0.03)
