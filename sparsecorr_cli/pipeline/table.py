@@ -85,7 +85,7 @@ STAGES = {
         ),
         Stage(
             "witness",
-            2,
+            3,
             False,
             ("fit",),
             (
