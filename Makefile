@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint docs validate kills bench bench-large clean
+.PHONY: demo test lint docs validate validate-bins kills bench bench-large clean
 
 demo: .venv/.installed
 	$(BIN)/sparsecorr run configs/demo.yaml
@@ -23,11 +23,14 @@ docs: .venv/.installed-dev
 validate: .venv/.installed
 	$(BIN)/python -m studies.validate $(ARGS)
 
+validate-bins: .venv/.installed
+	$(BIN)/python -m studies.far_bins $(ARGS)
+
 kills: .venv/.installed-dev
 	$(BIN)/pytest -q -m kills
 	$(BIN)/python -m studies.kills $(ARGS)
 
-bench: .venv/.installed
+bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
 bench-large: .venv/.installed

@@ -1,109 +1,123 @@
 """Prints the tables of docs/performance.md: ``python -m benchmarks.run [CASE...]``.
 
-The frames are simulated once into build/bench, or into the folder that BENCH_DIR names. This
-process stays small, because a child's peak memory starts from its parent's.
+This process stays small, because a child's peak memory starts from its parent's.
 """
 
 import json
 import os
-import shutil
+import re
 import statistics
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from unittest.mock import patch
 
-from benchmarks import timepix
-from benchmarks.timing import Cost, sparsecorr, timed
+from benchmarks import cluster, timepix
+from benchmarks.datasets import NO_MATRIX, ONE_ARM, ROOT, baseline, dataset, stages
+from benchmarks.timing import median, row, sparsecorr
 
-ROOT = Path(os.environ.get("BENCH_DIR", "build/bench"))
-HERE = Path(__file__).parent
-
-DATASETS = {
-    "warm-up": "--frames 600 --size 40x40",
-    "bits": "--frames 100000 --size 90x90 --photons 980 --beam-px 40 --threshold 540",
-    "spad": "--camera spad --frames 1000000 --photons 5 --hot-pixels 0",
-    "analog": "--frames 50000 --size 90x90 --photons 200 --beam-px 20",
-    "spad-10m": "--camera spad --frames 10000000 --photons 5 --hot-pixels 0",
-    "512": "--frames 4000 --size 512x512 --photons 6000 --beam-px 110 --threshold 540",
-    "1024": "--frames 4000 --size 1024x1024 --photons 24000 --beam-px 220 --threshold 540",
+REPEATS = 3
+RACES = {
+    "bits": ("0/1, 90×90, 10 % lit, 100,000 frames an arm", 100_000),
+    "spad": ("SPAD, 32×64, 6 counts, 1,000,000 frames an arm", 1_000_000),
+    "analog": ("Analog, 90×90, 50,000 frames an arm", 50_000),
 }
-ONE_ARM = ["--set", "momentum=none"]
 
 
-def dataset(name: str) -> Path:
-    folder = ROOT / name
-    if not (folder / "config.yaml").exists():
-        sparsecorr("simulate", folder, "--format", "npy", "--quiet", *DATASETS[name].split())
-    return folder
+def output_of(*arguments: object) -> str:
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, stdout=subprocess.PIPE, check=True, text=True).stdout
 
 
-def stages(folder: Path, names: str, *flags: object, fresh: bool = True) -> Cost:
-    if fresh:
-        shutil.rmtree(folder / "results", ignore_errors=True)
-    costs = [sparsecorr(name, folder / "config.yaml", "--quiet", *flags) for name in names.split()]
-    return sum(costs[1:], costs[0])
+def race(name: str, title_end: str = "") -> Iterator[str]:
+    """The contenders take turns, so that a slow spell of the machine is shared."""
+    (title, frames), folder = RACES[name], dataset(name)
+    reads, scripts, runs, direct, later = [], [], [], [], []
+    for _ in range(REPEATS):
+        direct.append(stages(folder, "run", *NO_MATRIX))
+        bound = _certificate(folder)["schmidt_per_axis"]
+        runs.append(stages(folder, "run"))
+        later.append(_after_covariance_s(folder))
+        reads.append(baseline("read", folder))
+        scripts.append(baseline("chunked", folder))
+    size_gb = sum(p.stat().st_size for p in (folder / "results").rglob("*")) / 1e9
+    apart = abs(bound / _certificate(folder)["schmidt_per_axis"] - 1)
+    yield f"| **{title}{title_end}** | | | | |"
+    for label, costs, note in (
+        ("reading the files", reads, ""),
+        ("the script", scripts, ""),
+        (
+            "`run`",
+            runs,
+            f"; {statistics.median(later):.1f} s after the covariance; {size_gb:.2f} GB",
+        ),
+        ("`run` without the matrix", direct, f"; bound differs by {apart:.0e}"),
+    ):
+        ratio = median(scripts).wall_s / median(costs).wall_s
+        yield row(label, median(costs), 2 * frames, f"{ratio:.1f}×{note}")
 
 
-def baseline(method: str, folder: Path, output: str = "baseline.npy") -> Cost:
-    return timed(
-        [sys.executable, HERE / "baselines.py", method, folder / "position", ROOT / output]
+def _certificate(folder: Path) -> dict:
+    return json.loads((folder / "results" / "result.json").read_text())["certificate"]
+
+
+def _after_covariance_s(folder: Path) -> float:
+    times = re.findall(r"(\w+): done in ([\d.]+) s", (folder / "results" / "run.log").read_text())
+    return sum(float(taken) for stage, taken in times if stage not in ("ingest", "covariance"))
+
+
+def _wider_than_avx2() -> list[str]:
+    """The extensions that NumPy uses on this machine, by its own names."""
+    script = (
+        "import numpy as np; print(*np.show_config('dicts')['SIMD Extensions'].get('found', []))"
     )
+    return [name for name in output_of("-c", script).split() if re.match("AVX512|X86_V4", name)]
 
 
-def row(label: str, cost: Cost, frames: int = 0, note: str = "") -> str:
-    rate = f"{frames / cost.wall_s:,.0f}" if frames else ""
-    return f"| {label} | {cost.wall_s:.2f} | {rate} | {cost.peak_gb:.2f} | {note} |"
+def held_to_avx2() -> Iterator[str]:
+    limits = {
+        "NUMBA_CPU_NAME": "x86-64-v3",
+        "NUMBA_CPU_FEATURES": "+avx2,+fma",
+        "OPENBLAS_CORETYPE": "Haswell",
+        "NPY_DISABLE_CPU_FEATURES": " ".join(_wider_than_avx2()),
+    }
+    with patch.dict(os.environ, limits):
+        warm_up()
+        for name in RACES:
+            yield from race(name, ", both held to AVX2")
 
 
-def race(name: str, title: str, frames: int, *, with_cov: bool = True) -> Iterator[str]:
-    folder = dataset(name)
-    baseline("read", folder)  # every contender finds the files in the page cache
-    costs = {"reading the files": baseline("read", folder)}
-    costs["chunked float32 `X.T @ X`"] = script = baseline("chunked", folder)
-    if with_cov:
-        costs["`np.cov`"] = baseline("cov", folder, "float64.npy")
-    if name == "analog":
-        band = ["--set", "covariance.band_px=14"]
-        costs["sparsecorr, band of 14"] = stages(folder, "ingest covariance", *ONE_ARM, *band)
-    costs["sparsecorr"] = stages(folder, "ingest covariance", *ONE_ARM)
-    yield f"| **{title}** | | | | |"
-    for label, cost in costs.items():
-        note = f"{script.wall_s / cost.wall_s:.1f}×"
-        if label == "sparsecorr" and with_cov:
-            note += f"; off by {difference(folder):.0e} of the largest entry"
-        yield row(label, cost, frames, note)
-
-
-def difference(folder: Path) -> float:
-    """From the float64 matrix of ``np.cov``."""
-    found = ROOT / "difference.txt"
+def precision() -> Iterator[str]:
+    """``np.cov`` would need 16 GB for the SPAD frames alone."""
     script = (
         "import sys, h5py, numpy as np; a = np.load(sys.argv[1]);"
-        "b = h5py.File(sys.argv[2])['covariance'][()];"
-        "open(sys.argv[3], 'w').write(str(abs(a - b).max() / abs(a).max()))"
+        "b = h5py.File(sys.argv[2])['covariance'][()]; print(abs(a - b).max() / abs(a).max())"
     )
-    matrix = folder / "results" / "position" / "covariance.h5"
-    timed([sys.executable, "-c", script, ROOT / "float64.npy", matrix, found])
-    return float(found.read_text())
+    yield "| **One arm's matrix, beside float64** | | | | |"
+    for name, label in ("bits", "0/1"), ("analog", "analog"):
+        folder, frames = dataset(name), RACES[name][1]
+        cost = stages(folder, "ingest covariance", *ONE_ARM)
+        yield row(f"{label}, `np.cov`", baseline("cov", folder, ("position",)), frames)
+        off = float(
+            output_of("-c", script, ROOT / "cov.npy", folder / "results/position/covariance.h5")
+        )
+        note = f"off by {off:.0e} of the largest entry"
+        yield row(f"{label}, `ingest` and `covariance`", cost, frames, note)
 
 
-def whole_run(name: str, label: str, frames: int) -> Iterator[str]:
+def whole_run(name: str, label: str, frames: int, *flags: str) -> Iterator[str]:
     folder = dataset(name)
-    cost = stages(folder, "run")
-    result = json.loads((folder / "results" / "result.json").read_text())["certificate"]
+    cost, result = stages(folder, "run", *flags), _certificate(folder)
     truth = json.loads((folder / "truth.json").read_text())["window_schmidt_per_axis"]
     note = f"{result['verdict']}; {result['schmidt_per_axis'] or 0:.3g} of {truth:.3g} per axis"
     yield row(label, cost, 2 * frames, note)
 
 
-def later_stages() -> Iterator[str]:
-    folder = dataset("bits")
-    first = stages(folder, "ingest covariance")
-    later = stages(folder, "run", fresh=False)
-    size_mb = (folder / "results" / "report.html").stat().st_size / 1e6
-    yield "| **Both arms** | | | | |"
-    yield row("90×90 0/1, 100,000 an arm, all stages", first + later, 200_000)
-    yield row("of which after the covariance", later, note=f"report.html {size_mb:.1f} MB")
+def sensor(side: int) -> Iterator[str]:
+    yield f"| **0/1, {side}×{side}, 4,000 frames an arm** | | | | |"
+    yield from whole_run(str(side), "`run`, on a band", 4000)
+    yield from whole_run(str(side), "`run` without the matrix", 4000, *NO_MATRIX)
 
 
 def start_up() -> Iterator[str]:
@@ -114,57 +128,49 @@ def start_up() -> Iterator[str]:
         ("`--help`", ["--help"]),
         ("an up-to-date `run`", ["run", folder / "config.yaml", "--quiet"]),
     ):
-        costs = [sparsecorr(*arguments) for _ in range(9)]
-        yield row(label, Cost(statistics.median(c.wall_s for c in costs), costs[0].peak_gb))
+        yield row(label, median([sparsecorr(*arguments) for _ in range(9)]))
 
 
-def scaling(name: str, title: str, frames: int) -> Iterator[str]:
+def scaling(name: str, title: str, frames: int, *flags: str) -> Iterator[str]:
     folder = dataset(name)
-    limit = ["--set", f"position.max_frames={frames // 10}"]
-    tenth = stages(folder, "ingest covariance", *ONE_ARM, *limit)
-    whole = stages(folder, "ingest covariance", *ONE_ARM)
+    limits = [f"--set={arm}.max_frames={frames // 10}" for arm in ("position", "momentum")]
+    tenth, whole = stages(folder, "run", *flags, *limits), stages(folder, "run", *flags)
     note = f"time {whole.wall_s / tenth.wall_s:.1f}×, memory {whole.peak_gb / tenth.peak_gb:.2f}×"
-    yield row(f"{title}, {frames // 10:,} frames", tenth, frames // 10)
-    yield row(f"{title}, {frames:,} frames", whole, frames, note)
+    yield row(f"{title}, {frames // 10:,} to {frames:,}", whole, 2 * frames, note)
 
 
 def ten_times() -> Iterator[str]:
-    yield "| **Ten times the frames, one arm** | | | | |"
+    yield "| **`run` on ten times the frames** | | | | |"
     yield from scaling("bits", "0/1", 100_000)
     yield from scaling("spad", "SPAD", 1_000_000)
     yield from scaling("analog", "analog", 50_000)
-
-
-def ten_million() -> Iterator[str]:
-    yield from scaling("spad-10m", "SPAD, one arm", 10_000_000)
-    yield from whole_run("spad-10m", "SPAD, 10,000,000 an arm, all stages", 10_000_000)
+    yield from scaling("analog", "the same without the matrix", 50_000, *NO_MATRIX)
 
 
 CASES: dict[str, Callable[[], Iterator[str]]] = {
-    "bits": lambda: race("bits", "0/1, 90×90, 10 % lit, 100,000 frames", 100_000),
-    # np.cov would need 16 GB for the frames alone.
-    "spad": lambda: race("spad", "SPAD, 32×64, 6 counts, 1,000,000 frames", 10**6, with_cov=False),
-    "analog": lambda: race("analog", "Analog, 90×90, 50,000 frames", 50_000),
-    "later-stages": later_stages,
-    "spad-run": lambda: whole_run("spad", "32×64 SPAD, 1,000,000 an arm, all stages", 10**6),
-    "sensor-512": lambda: whole_run("512", "512×512 0/1, 4,000 an arm, all stages", 4000),
+    **{name: lambda name=name: race(name) for name in RACES},
+    "avx2": held_to_avx2,
+    "precision": precision,
+    "sensor-512": lambda: sensor(512),
     "ten-times": ten_times,
-    "timepix": timepix.race,
     "start-up": start_up,
+    "timepix": timepix.race,
+    "kernels": lambda: iter(["", output_of("-m", "benchmarks.kernels")]),
+    "cluster": cluster.traffic,
 }
 LARGE_CASES: dict[str, Callable[[], Iterator[str]]] = {
-    "spad-10m": ten_million,
-    "sensor-1024": lambda: whole_run("1024", "1024×1024 0/1, 4,000 an arm, all stages", 4000),
+    "spad-10m": lambda: scaling("spad-10m", "SPAD", 10_000_000),
+    "sensor-1024": lambda: sensor(1024),
 }
 
 
 def warm_up() -> None:
     """Compile every kernel, which a machine does once."""
-    folder = dataset("warm-up")
-    for threshold in ("none", 540, 1500):
-        stages(folder, "run", "--set", f"camera.threshold={threshold}")
-    stages(folder, "run", "--set", "covariance.band_px=8")
-    stages(dataset("bits"), "run", *ONE_ARM, "--set", "position.max_frames=600")
+    for flags in (), NO_MATRIX:
+        for name in RACES:
+            limits = (f"--set={arm}.max_frames=1500" for arm in ("position", "momentum"))
+            stages(dataset(name), "run", *flags, *limits)
+    stages(dataset("warm-up"), "run", "--set=camera.threshold=540", "--set=covariance.band_px=8")
 
 
 def main(names: list[str]) -> None:
@@ -173,7 +179,7 @@ def main(names: list[str]) -> None:
         raise SystemExit(f"No case {', '.join(unknown)}. There are: {', '.join(cases)}.")
     warm_up()
     print("| Work | Wall (s) | Frames/s | Peak (GB) | Note |\n|---|---|---|---|---|")
-    for name in names or CASES:
+    for name in names or [name for name in CASES if name != "avx2" or _wider_than_avx2()]:
         for line in cases[name]():
             print(line, flush=True)
 

@@ -5,15 +5,15 @@ The work is done in child processes, whose peak memory would else start from thi
 """
 
 import importlib.util
-import os
 import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.timing import Cost, sparsecorr, timed
+from benchmarks import datasets
+from benchmarks.timing import Cost, row, sparsecorr, timed
 
-ROOT = Path(os.environ.get("BENCH_DIR", "build/bench")) / "timepix"
+ROOT = datasets.ROOT / "timepix"
 SCRIPTS = Path(__file__).with_name("timepix_scripts.py")
 COPIES = 3
 
@@ -37,11 +37,6 @@ def to_sums(folder: Path) -> tuple[Cost, Cost]:
     shutil.rmtree(folder / "results", ignore_errors=True)
     flags = folder / "config.yaml", "--quiet", "--set", "position=none"
     return sparsecorr("ingest", *flags), sparsecorr("covariance", *flags)
-
-
-def row(label: str, cost: Cost, hits: int, note: str = "") -> str:
-    rate = f"{hits / cost.wall_s:,.0f}"
-    return f"| {label} | {cost.wall_s:.2f} | {rate} | {cost.peak_gb:.2f} | {note} |"
 
 
 def race() -> Iterator[str]:
