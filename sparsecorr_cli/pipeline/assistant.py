@@ -23,7 +23,7 @@ K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")
 
 # Starting takes it about a second, which on a busy machine would only delay others.
-_IDLE_CORES = 1.5
+_IDLE_CORES = 1.25
 # For the last piece that it took, which needs a second or so.
 _PATIENCE_S = 30
 # A figure then fits at once. The thread that reads has to wait for Python's lock after each read.
