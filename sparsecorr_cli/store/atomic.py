@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +15,8 @@ from sparsecorr_cli.errors import DataError
 # How network shares say that they lack a feature.
 UNSUPPORTED = (errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 _SUFFIX = ".sparsecorr-tmp"
+# The disk is set to work after this much, so that little is left to wait for at the end.
+_SYNC_BYTES = 1 << 24
 _unfinished: set[Path] = set()
 
 
@@ -39,6 +42,8 @@ class Draft(io.FileIO):
         self.target = target
         self.temporary = target.with_name(f".{target.name}.{os.urandom(4).hex()}{_SUFFIX}")
         self.failure: OSError | None = None
+        self._unsynced_bytes = 0
+        self._syncing: threading.Thread | None = None
         _unfinished.add(self.temporary)
         try:
             target.parent.mkdir(exist_ok=True)
@@ -58,7 +63,31 @@ class Draft(io.FileIO):
         with self._noting_failure():
             while rest and not self.failure:
                 rest = rest[super().write(rest) :]
+        self._unsynced_bytes += len(whole)
+        if self._unsynced_bytes >= _SYNC_BYTES and not (self._syncing and self._syncing.is_alive()):
+            self._syncing = threading.Thread(target=self._catch_up, daemon=True)
+            self._syncing.start()
         return len(whole)
+
+    def _catch_up(self) -> None:
+        while self._unsynced_bytes >= _SYNC_BYTES:
+            self._sync()
+
+    def _sync(self) -> None:
+        self._unsynced_bytes = 0
+        # The system reports a lost write only once, so every call must note it.
+        with self._noting_failure():
+            try:
+                os.fsync(self.fileno())
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, *UNSUPPORTED):
+                    raise
+
+    def close(self) -> None:
+        if self._syncing:
+            self._unsynced_bytes = 0
+            self._syncing.join()
+        super().close()
 
     def truncate(self, size: int | None = None, /) -> int:
         with self._noting_failure():
@@ -68,12 +97,8 @@ class Draft(io.FileIO):
     def finish(self) -> None:
         """Make sure that all of it is on the disk."""
         if not self.closed:
+            self._sync()
             with self._noting_failure():
-                try:
-                    os.fsync(self.fileno())
-                except OSError as error:
-                    if error.errno not in (errno.EINVAL, *UNSUPPORTED):
-                        raise
                 self.close()
         if self.failure:
             raise write_error(self.target, self.failure)

@@ -17,6 +17,7 @@ from typing import IO, Any
 
 import h5py
 import numpy as np
+from h5py import h5d, h5o, h5z
 
 # The index of an array's chunks takes 2 to 3 kB, so smaller arrays are left to the seal.
 _CHECKSUMMED_FROM_BYTES = 1 << 14
@@ -29,6 +30,22 @@ _TAIL = struct.Struct(f"<QI{len(_MAGIC)}s")
 Gaps = Sequence[Sequence[int]]  # (start, stop) of the bytes that the seal leaves out
 
 
+def chunk_shape(shape: tuple[int, ...], dtype: Any) -> tuple[int, ...] | None:
+    """For an array that is large enough to have checksums."""
+    size_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    if size_bytes < _CHECKSUMMED_FROM_BYTES:
+        return None
+    # Equal chunks of whole rows: the last is stored at full size however little it has.
+    return math.ceil(shape[0] / math.ceil(size_bytes / _CHUNK_BYTES)), *shape[1:]
+
+
+def paths(file: h5py.File) -> list[bytes]:
+    """Of all groups and datasets. ``visititems`` takes ten times as long."""
+    found: list[bytes] = []
+    file.id.links.visit(found.append)
+    return found
+
+
 class _Group(h5py.Group):  # type: ignore[misc]
     """Gives checksums to all that is made in it, by ``group[name] = array`` too."""
 
@@ -39,12 +56,8 @@ class _Group(h5py.Group):  # type: ignore[misc]
         self, name: Any, shape: Any = None, dtype: Any = None, data: Any = None, **options: Any
     ) -> h5py.Dataset:
         sides, kind = (data.shape, data.dtype) if isinstance(data, np.ndarray) else (shape, dtype)
-        if isinstance(sides, tuple):
-            size_bytes = math.prod(sides) * np.dtype(kind).itemsize
-            if size_bytes >= _CHECKSUMMED_FROM_BYTES:
-                # Equal chunks of whole rows: the last is stored at full size however little it has.
-                rows = math.ceil(sides[0] / math.ceil(size_bytes / _CHUNK_BYTES))
-                options = {"chunks": (rows, *sides[1:]), "fletcher32": True} | options
+        if isinstance(sides, tuple) and (chunks := chunk_shape(sides, kind)):
+            options = {"chunks": chunks, "fletcher32": True} | options
         return super().create_dataset(name, shape, dtype, data, **options)
 
 
@@ -56,21 +69,26 @@ class ChecksummedFile(_Group, h5py.File):  # type: ignore[misc]
         """The interiors of the arrays that have checksums of their own."""
         self.flush()
         runs: list[list[int]] = []
-
-        def add(_: str, node: object) -> None:
-            if not (isinstance(node, h5py.Dataset) and node.fletcher32):
-                return
+        for path in paths(self):
+            node = h5o.open(self.id, path)
+            if not _has_checksums(node):
+                continue
             chunks: list[Any] = []
-            node.id.chunk_iter(chunks.append)
+            node.chunk_iter(chunks.append)
             end = None
             for start, size in sorted((chunk.byte_offset, chunk.size) for chunk in chunks):
                 if start != end:
                     runs.append([start, start])
                 runs[-1][1] = end = start + size
-
-        self.visititems(add)
         edge = _SEALED_EDGE_BYTES
-        return sorted((low + edge, high - edge) for low, high in runs if high - low > 2 * edge)
+        # A set, since an array may have two names.
+        return sorted({(low + edge, high - edge) for low, high in runs if high - low > 2 * edge})
+
+
+def _has_checksums(node: object) -> bool:
+    if not isinstance(node, h5d.DatasetID):
+        return False
+    return node.get_create_plist().get_filter_by_id(h5z.FILTER_FLETCHER32) is not None
 
 
 def _crc(stream: IO[bytes], gaps: Gaps, end: int) -> int:

@@ -17,6 +17,7 @@ from sparsecorr_cli.errors import DataError
 from sparsecorr_cli.store import checksums
 from sparsecorr_cli.store.atomic import Draft
 from sparsecorr_cli.store.groups import read_record
+from sparsecorr_cli.store.nodes import write_attribute
 
 T = TypeVar("T")
 
@@ -142,12 +143,11 @@ def load(path: Path, record: type[T], group: str = "/") -> T:
 
 def describe(file: h5py.File, *, signal: str, units: Mapping[str, str]) -> None:
     """Give datasets their units, by name, and tell NeXus viewers which one to plot."""
-
-    def label(path: str, node: object) -> None:
-        if isinstance(node, h5py.Dataset) and (unit := units.get(path.rpartition("/")[2])):
-            node.attrs["units"] = unit
-
-    file.visititems(label)
+    for path in checksums.paths(file):
+        if unit := units.get(path.decode().rpartition("/")[2]):
+            node = h5py.h5o.open(file.id, path)
+            if isinstance(node, h5py.h5d.DatasetID):
+                write_attribute(node, "units", unit)
     name = signal.rpartition("/")[2]
     file.attrs.update(NX_class="NXroot", default="entry")
     file.create_group("entry").attrs.update(NX_class="NXentry", default="data")
