@@ -6,7 +6,7 @@ from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.correlation.layout import Layout
 from sparsecorr_cli.correlation.schemes import MOST_FRAMES, add_by_scheme
 from sparsecorr_cli.frames.chunks import WORD, BitFrames, Chunk, DenseFrames, EventFrames, bounds_of
-from sparsecorr_cli.kernels import gram, lit
+from sparsecorr_cli.kernels import gram, lists, lit
 from sparsecorr_cli.kernels.target import TARGET
 from sparsecorr_cli.kernels.vectors import aligned_zeros
 from sparsecorr_cli.threads import blas_threads, in_parts, thread_count
@@ -28,15 +28,15 @@ _FEWEST_WHOLE_FRAMES = 64
 def add_products(tiles: Array, layout: Layout, chunk: Chunk) -> None:
     """Add Σ_t x(t) x(t)ᵀ to ``tiles``: float64, or for events and bits int32 if that holds them."""
     if isinstance(chunk, EventFrames):
-        ys, xs = np.divmod(chunk.pixels, np.int32(layout.width))
+        ys = chunk.pixels // np.int32(layout.width)
         in_parts(
-            gram.add_event_products,
+            lists.add_event_products,
             tiles,
             layout.rows,
             layout.starts,
             chunk.bounds,
             ys,
-            xs,
+            chunk.pixels - ys * np.int32(layout.width),
             chunk.values.astype(np.int16),
             size=10 * len(ys),
         )
@@ -163,6 +163,10 @@ def pixel_sums(chunk: Chunk) -> tuple[Array, Array]:
     """Each pixel's Σ x and Σ x²."""
     if isinstance(chunk, DenseFrames) and chunk.values.dtype == np.int16:
         return _measure(chunk.values)[:2]
+    if isinstance(chunk, EventFrames):
+        moments = np.zeros((2, *chunk.shape), np.int64)
+        lists.add_moments(moments.reshape(2, -1), chunk.pixels, chunk.values)
+        return moments[0], moments[1]
     linear = chunk.pixel_sums()
     return linear, linear if isinstance(chunk, BitFrames) else chunk.pixel_sums(2)
 

@@ -134,7 +134,7 @@ def take_snapshot(
         layout.kernel_box.left,
         scale,
         ring_y.ravel(),
-        ring_x,
+        ring_x.astype(np.int32),
         size=pairs.tiles.size,
     )
     rungs = scale * project.level_edges()

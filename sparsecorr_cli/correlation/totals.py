@@ -76,6 +76,7 @@ def sum_zones(
     ``good`` (H, W) marks the pixels that count, and ``reference`` (H, W) is taken from each frame.
     """
     zone = np.where(good, zone_of(good.shape), ZONES).ravel().astype(np.uint8)
+    edges = np.r_[0, np.flatnonzero(np.diff(zone)) + 1, len(zone)].astype(np.uint64)
     sums, count, groups = np.zeros((3, ZONES + 1, ZONES + 1)), 0, 0
     for first, last in _reads(start, stop, good.size):
         chunk, kept = read(first, last), np.ones(last - first, bool)
@@ -84,12 +85,12 @@ def sum_zones(
         if isinstance(chunk, EventFrames) and not reference.any():
             zones.add_events(sums, chunk.bounds, chunk.pixels, chunk.values, kept, zone)
         elif isinstance(chunk, BitFrames) and not reference.any():
-            zones.add_bits(sums, chunk.words.reshape(len(chunk.words), -1), kept, zone)
+            zones.add_bits(sums, chunk.words.reshape(len(chunk.words), -1), kept, zone, edges)
         else:
             values = compiled_type(chunk.dense()).reshape(len(kept), -1)
-            zones.add_dense(sums, values, reference.ravel().astype(np.float64), kept, zone)
+            zones.add_dense(sums, values, reference.ravel().astype(np.float64), kept, zone, edges)
         count += int(kept.sum())
-        groups += len(np.unique(np.flatnonzero(kept) // zones.GROUP))
+        groups += int(np.logical_or.reduceat(kept, np.arange(0, len(kept), zones.GROUP)).sum())
     products, between, (linear, own, *_) = sums[:, :ZONES, :ZONES]
     return Totals(start, stop, count, groups, linear.copy(), products, between, own.copy())
 

@@ -12,7 +12,6 @@ from sparsecorr_cli.kernels.vectors import add_run
 OVERRUN = PATCH_COLUMNS
 # With more rows, a patch of a band would be mostly outside it.
 _BAND_ROWS = 4
-_QUEUE = 2048
 _patch = patch_for(TARGET)
 
 
@@ -79,53 +78,6 @@ def measure(frames: Array, part: int, parts: int) -> tuple[Array, Array, int]:
             squares[x] += np.uint32(a * a + b * b)
             low, high = min(low, min(a, b)), max(high, max(a, b))
     return linear, squares, max(-int(low), int(high))
-
-
-@kernel
-def add_event_products(
-    tiles: Array,
-    rows: Array,
-    starts: Array,
-    bounds: Array,
-    ys: Array,
-    xs: Array,
-    values: Array,
-    part: int,
-    parts: int,
-) -> None:
-    """Frame t holds the events ``bounds[t]:bounds[t + 1]``, sorted by row."""
-    width, span = tiles.shape[1:]
-    flat = tiles.reshape(-1)
-    # Nearly every addition misses the cache. Queued, and made in one loop, the misses overlap.
-    room = _QUEUE
-    for frame in range(len(bounds) - 1):
-        room = max(room, _QUEUE + bounds[frame + 1] - bounds[frame])
-    places, amounts, queued = np.empty(room, np.uint64), np.empty(room, np.int32), 0
-    for frame in range(len(bounds) - 1):
-        end = bounds[frame + 1]
-        partner = bounds[frame]
-        for a in range(bounds[frame], end):
-            y1, x1 = ys[a], xs[a]
-            if np.uint32(y1) % np.uint32(parts) != part:
-                continue
-            first, low, high = rows[y1, 0], rows[y1, 1], rows[y1, 2]
-            while partner < end and ys[partner] < low:
-                partner += 1
-            while partner > bounds[frame] and ys[partner - 1] >= low:
-                partner -= 1
-            for b in range(partner, end):
-                if ys[b] >= high:
-                    break
-                k = xs[b] - starts[x1]
-                places[queued] = ((first + ys[b] - low) * width + x1) * span + k
-                amounts[queued] = values[a] * values[b]
-                queued += (k >= 0) & (k < span)
-            if queued >= _QUEUE:
-                for entry in range(queued):
-                    flat[places[entry]] += amounts[entry]
-                queued = 0
-    for entry in range(queued):
-        flat[places[entry]] += amounts[entry]
 
 
 @kernel

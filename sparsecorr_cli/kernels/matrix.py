@@ -23,25 +23,27 @@ def combine(
 ) -> None:
     """``out = scale * sums + Σ_r left[r] ⊗ right[r]``, and NaN for pairs outside the frame."""
     width, span = out.shape[1:]
-    buffer = np.empty(span)
+    others = np.zeros(span)
     for y1 in range(part, len(rows), parts):
         for y2 in range(rows[y1, 1], rows[y1, 2]):
             tile = rows[y1, 0] + y2 - rows[y1, 1]
             for x1 in range(width):
                 low = min(max(-starts[x1], 0), span)
                 high = max(min(width - starts[x1], span), low)
-                line, source = buffer[: high - low], sums[tile, x1, low:high]
-                for k in range(len(line)):
-                    line[k] = scale * source[k]
-                for term in range(len(left)):
-                    factor, others = left[term, y1, x1], right[term, y2, starts[x1] + low :]
-                    for k in range(len(line)):
-                        line[k] += factor * others[k]
-                out[tile, x1, :low] = np.nan
-                out[tile, x1, high:] = np.nan
-                target = out[tile, x1, low:high]
-                for k in range(len(line)):
-                    target[k] = line[k]
+                k0, x0, count = np.uint64(low), np.uint64(starts[x1] + low), np.uint64(high - low)
+                for term in range(1, len(left)):
+                    factor = left[term, y1, x1]
+                    for k in range(count):
+                        earlier = others[k] if term > 1 else 0.0
+                        others[k] = earlier + factor * right[term, y2, x0 + k]
+                factor = left[0, y1, x1]
+                for k in range(count):
+                    value = scale * sums[tile, x1, k0 + k] + factor * right[0, y2, x0 + k]
+                    out[tile, x1, k0 + k] = value + others[k]
+                for k in range(low):
+                    out[tile, x1, k] = np.nan
+                for k in range(high, span):
+                    out[tile, x1, k] = np.nan
 
 
 @kernel
@@ -50,31 +52,29 @@ def keep_pairs(
 ) -> tuple[float, float, float, int]:
     """Turn a covariance into a pair matrix; return its minimum, maximum, Σ|entry| and count."""
     width, span = tiles.shape[1:]
-    low, high = (
-        np.full(width * span, np.inf, tiles.dtype),
-        np.full(width * span, -np.inf, tiles.dtype),
-    )
-    size, count = 0.0, 0
+    flat, area, real = tiles.reshape(-1), np.uint64(width * span), tiles.dtype.type
+    low, high, size, count = real(np.inf), real(-np.inf), 0.0, 0
     for y1 in range(part, len(rows), parts):
         for y2 in range(rows[y1, 1], rows[y1, 2]):
-            tile = tiles[rows[y1, 0] + y2 - rows[y1, 1]]
-            bad_columns = np.flatnonzero(~good[y2])
-            for x1 in range(width):
-                if not good[y1, x1]:
-                    tile[x1] = np.nan
-                elif y1 == y2:
-                    tile[x1, : max(x1 + 1 - starts[x1], 0)] = np.nan
-                for x2 in bad_columns:
-                    if 0 <= x2 - starts[x1] < span:
-                        tile[x1, x2 - starts[x1]] = np.nan
-            flat = tile.reshape(-1)
-            for k in range(len(flat)):
-                value = flat[k]
-                low[k] = value if value < low[k] else low[k]
-                high[k] = value if value > high[k] else high[k]
-                size += abs(value) if value == value else 0.0
+            tile = rows[y1, 0] + y2 - rows[y1, 1]
+            for x in range(width):
+                dropped = min(x + 1 - starts[x], span) * (y1 == y2) if good[y1, x] else span
+                for k in range(dropped):
+                    tiles[tile, x, k] = np.nan
+                for x1 in range(0 if good[y2, x] else width):
+                    if 0 <= x - starts[x1] < span:
+                        tiles[tile, x1, x - starts[x1]] = np.nan
+            first, beyond = np.uint64(tile) * area, False
+            for k in range(area):
+                value = flat[first + k]
+                size += abs(value) if value == value else real(0)
                 count += value == value
-    return low.min(), high.max(), size, count
+                beyond |= (value < low) | (value > high)
+            # A minimum over NaN does not vectorise, and few tiles change it.
+            for k in range(area if beyond else np.uint64(0)):
+                value = flat[first + k]
+                low, high = value if value < low else low, value if value > high else high
+    return low, high, size, count
 
 
 @kernel
@@ -82,15 +82,14 @@ def square_rows(out: Array, tiles: Array, rows: Array, y1: int) -> None:
     """The (W, P) rows of the full symmetric matrix that belong to image row ``y1``."""
     width = tiles.shape[1]
     for y2 in range(len(rows)):
-        tile = tiles[rows[min(y1, y2), 0] + abs(y2 - y1)]
+        tile, first = rows[min(y1, y2), 0] + abs(y2 - y1), np.uint64(y2 * width)
         for x1 in range(width):
-            line = out[x1, y2 * width : (y2 + 1) * width]
             if y2 < y1:
-                for x2 in range(width):
-                    line[x2] = tile[x2, x1]
+                for x2 in range(np.uint64(width)):
+                    out[x1, first + x2] = tiles[tile, x2, x1]
             else:
-                for x2 in range(width):
-                    line[x2] = tile[x1, x2]
+                for x2 in range(np.uint64(width)):
+                    out[x1, first + x2] = tiles[tile, x1, x2]
 
 
 @kernel

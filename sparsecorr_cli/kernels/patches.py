@@ -34,7 +34,7 @@ PATCH_ROWS = TARGET.lanes // 2
 _PLANES = 3
 
 
-def _pair_products(builder: Any, a: Any, b: Any, vector: Any) -> Any:
+def pair_products(builder: Any, a: Any, b: Any, vector: Any) -> Any:
     """In each word, the sum of its two frames' products: one instruction on x86."""
     count = 2 * vector.count
     halves, wide = ir.VectorType(I16, count), ir.VectorType(I32, count)
@@ -150,7 +150,7 @@ class _Patch:
         elif dtype == types.uint32:
             total = builder.add(total, self._popcount(builder.and_(a, b)))
         else:
-            total = builder.add(total, _pair_products(builder, a, b, self.vector))
+            total = builder.add(total, pair_products(builder, a, b, self.vector))
         builder.store(total, slot)
 
 
@@ -209,7 +209,7 @@ def close_panel(_context: Any, words: Any, _at: Any, _depth: Any) -> Any:
             a0, a1 = (
                 load(builder, vector, ahead(builder, panel, at), k) for k in (0, PATCH_COLUMNS)
             )
-            own = _pair_products(builder, a0, a1, vector)
+            own = pair_products(builder, a0, a1, vector)
             builder.store(builder.add(builder.load(total), own), total)
         store(builder, builder.load(total), panel, end)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.kernels.jit import kernel
+from sparsecorr_cli.kernels.vectors import add_and_count, add_run
 
 # Ladder levels on each side of zero: four to each octave of 1 + |value| / scale.
 LEVELS = 40
@@ -27,35 +28,45 @@ def project_sums(
     rows: Array,
     starts: Array,
     good: Array,
+    has_bad: Array,
     near_px: int,
     with_minus: bool,
     with_plus: bool,
     part: int,
     parts: int,
 ) -> tuple[Array, Array]:
-    """Whole minus and sum projections; the sum leaves out pairs within ``near_px``."""
+    """Whole minus and sum projections; the sum leaves out pairs within ``near_px``.
+
+    ``has_bad`` marks the rows that are not all ``good``.
+    """
     height, (width, span) = len(rows), tiles.shape[1:]
     minus = np.zeros((height, 2 * width - 1))
     plus = np.zeros((2 * height - 1, 2 * width - 1))
+    flat, masked = tiles.reshape(-1), np.empty(width * span, tiles.dtype)
     for y1 in range(part, height, parts):
         for y2 in range(rows[y1, 1], rows[y1, 2]):
-            tile, weights = tiles[rows[y1, 0] + y2 - rows[y1, 1]], good[y2]
-            to_minus, to_plus = minus[y2 - y1], plus[y1 + y2]
+            source, first = flat, (rows[y1, 0] + y2 - rows[y1, 1]) * width * span
+            if has_bad[y2]:
+                for x1 in range(width):
+                    for x2 in range(max(starts[x1], 0), min(starts[x1] + span, width)):
+                        at = np.uint64(x1 * span + x2 - starts[x1])
+                        masked[at] = flat[np.uint64(first) + at] * good[y2, np.uint64(x2)]
+                source, first = masked, 0
             for x1 in range(width):
-                if good[y1, x1] == 0:
-                    continue
                 low = max(starts[x1], x1 + 1 if y1 == y2 else 0)
                 high = min(starts[x1] + span, width)
-                line = tile[x1]
-                k0, x0 = np.uint64(low - starts[x1]), np.uint64(low)
-                m0, p0 = np.uint64(low - x1 + width - 1), np.uint64(low + x1)
-                for k in range(np.uint64(max(high - low, 0) * with_minus)):
-                    to_minus[m0 + k] += line[k0 + k] * weights[x0 + k]
-                for k in range(np.uint64(max(high - low, 0) * with_plus)):
-                    to_plus[p0 + k] += line[k0 + k] * weights[x0 + k]
+                if not good[y1, x1] or high <= low:
+                    continue
+                line = first + x1 * span - starts[x1]
+                if with_minus:
+                    into = (y2 - y1) * (2 * width - 1) + low - x1 + width - 1
+                    add_run(minus, into, source, line + low, high - low, 1)
+                if with_plus:
+                    into = (y1 + y2) * (2 * width - 1) + low + x1
+                    add_run(plus, into, source, line + low, high - low, 1)
                 if with_plus and y2 - y1 <= near_px:
                     for x2 in range(max(low, x1 - near_px), min(high, x1 + near_px + 1)):
-                        to_plus[x1 + x2] -= line[x2 - starts[x1]] * weights[x2]
+                        plus[y1 + y2, x1 + x2] -= source[line + x2]
     return minus, plus
 
 
@@ -79,40 +90,39 @@ def project_levels(
 
     ``ladder`` is (box rows, 2 * LEVELS, box columns, 2): the sum and count of the entries at each
     level, negative ones in the second half. ``rings`` is (box rows, windows, box columns).
-    ``ring_x`` has a row for each beam.
+    ``ring_x`` is int32, with a row for each beam.
     """
     height, (width, span) = len(rows), pairs.shape[1:]
     columns = ladder.shape[2]
     inverse, one = np.float32(1 / scale), np.float32(1)
-    scaled = np.empty(width * span, np.float32)
-    raw = scaled.view(np.int32)
-    level_at = np.empty(width * span, np.uint32)
-    ring_at, bin_at = np.zeros(width * span, np.uint32), np.zeros(width * span, np.uint32)
-    for x1 in range(width):
-        for x2 in range(max(starts[x1], 0), min(starts[x1] + span, width)):
-            at = x1 * span + x2 - starts[x1]
-            ring_at[at] = max(ring_x[0, x1], ring_x[-1, x2])
-            bin_at[at] = (x1 + x2 if is_sum else x2 - x1 + width - 1) - left
+    by_level, by_ring, flat = ladder.reshape(-1), rings.reshape(-1), pairs.reshape(-1)
+    level_at, ring_at = np.empty(span, np.uint32), np.empty(span, np.uint32)
     for row in range(part, len(ladder), parts):
-        by_level, by_ring = ladder[row].reshape(-1), rings[row].reshape(-1)
         for y1 in range(height):
             y2 = top + row - y1 if is_sum else top + row + y1 - (height - 1)
             if not rows[y1, 1] <= y2 < rows[y1, 2]:
                 continue
-            tile = pairs[rows[y1, 0] + y2 - rows[y1, 1]].reshape(-1)
-            for k in range(len(tile)):
-                scaled[k] = one + abs(np.float32(tile[k])) * inverse
-            for k in range(len(tile)):
-                # The exponent and two mantissa bits of a float are its quarter-octave.
-                level = min((raw[k] >> 21) - 508, LEVELS - 1) + (LEVELS if tile[k] < 0 else 0)
-                level_at[k] = 2 * (level * columns + bin_at[k])
-            floor = np.uint32(max(ring_y[y1], ring_y[y2]))
-            for k in range(len(tile)):
-                value = tile[k]
-                if value == value:
-                    by_level[level_at[k]] += value
-                    by_level[level_at[k] + np.uint32(1)] += 1
-                    by_ring[max(floor, ring_at[k]) * np.uint32(columns) + bin_at[k]] += value
+            tile = rows[y1, 0] + y2 - rows[y1, 1]
+            for x1 in range(width):
+                low = max(starts[x1], 0)
+                count = np.uint64(max(min(starts[x1] + span, width) - low, 0))
+                line, x0 = np.uint64((tile * width + x1) * span + low - starts[x1]), np.uint64(low)
+                floor = np.int32(max(ring_y[y1], ring_y[y2], ring_x[0, x1]))
+                for k in range(count):
+                    value = np.float32(flat[line + k])
+                    # The exponent and two mantissa bits of a float are its quarter-octave.
+                    raw = np.float32(one + abs(value) * inverse).view(np.int32)
+                    level = min(np.int32((raw >> 21) - 508), np.int32(LEVELS - 1))
+                    level_at[k] = 2 * (level + LEVELS * (flat[line + k] < 0)) * columns
+                    ring_at[k] = max(floor, ring_x[-1, x0 + k]) * columns
+                first = (x1 + low if is_sum else low - x1 + width - 1) - left
+                levels = np.uint64(2 * (row * 2 * LEVELS * columns + first))
+                windows = np.uint64(row * rings.shape[1] * columns + first)
+                for k in range(count):
+                    entry = np.float64(flat[line + k])
+                    if entry == entry:
+                        add_and_count(by_level, levels + k + k + level_at[k], entry)
+                        by_ring[windows + k + ring_at[k]] += entry
 
 
 @kernel

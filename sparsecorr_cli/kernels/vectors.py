@@ -19,6 +19,7 @@ from sparsecorr_cli.arrays import Array
 CACHE_LINE_BYTES = 64
 I16, I32 = ir.IntType(16), ir.IntType(32)
 _RUN_LANES = 8
+_TO_DOUBLE = {"f": "fpext", "i": "sitofp", "u": "uitofp"}
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
@@ -138,9 +139,34 @@ def add_run(
                 if target.dtype == types.int32:
                     new = builder.add(old, builder.mul(factor, builder.zext(term, vector)))
                 else:
-                    widen = {types.float32: builder.fpext, types.int32: builder.sitofp}
-                    term = widen.get(source.dtype, builder.uitofp)(term, vector)
+                    term = getattr(builder, _TO_DOUBLE[source.dtype.name[0]])(term, vector)
                     new = builder.fadd(old, builder.fmul(factor, term))
                 store(builder, new, sums, k)
 
     return types.void(target, types.intp, source, types.intp, types.intp, types.intp), generate
+
+
+@inline
+def add_and_count(_context: Any, sums: Any, _at: Any, _value: Any) -> Any:
+    """Add ``value`` to the float64 ``sums[at]`` and one to the next, with a single store."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        (place,) = pointers(context, builder, signature, args, 0)
+        vector = ir.VectorType(ir.DoubleType(), 2)
+        both = builder.insert_element(vector([1.0, 1.0]), args[2], I32(0))
+        store(builder, builder.fadd(load(builder, vector, place), both), place)
+
+    return types.void(sums, types.intp, types.float64), generate
+
+
+@inline
+def add_each_bit(_context: Any, counts: Any, _at: Any, _word: Any) -> Any:
+    """Add the 32 bits of a word to as many uint32 ``counts``, from ``at`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        (place,), vector = pointers(context, builder, signature, args, 0), ir.VectorType(I32, 32)
+        words = spread(builder, vector, cgutils.alloca_once_value(builder, args[2]))
+        bits = builder.and_(builder.lshr(words, vector([*range(32)])), vector([1] * 32))
+        store(builder, builder.add(load(builder, vector, place), bits), place)
+
+    return types.void(counts, types.intp, types.uint32), generate

@@ -3,46 +3,57 @@
 Each kernel adds to ``sums`` (3, Z + 1, Z + 1). With z a frame's total in each zone and s their
 sum over a group's n kept frames, ``sums[0]`` is Σ z zᵀ and ``sums[1]`` is Σ s sᵀ / n.
 ``sums[2, 0]`` is Σ z, and ``sums[2, 1]`` the pixels' own scatter about their group means. Zone Z
-takes the pixels that do not count.
+takes the pixels that do not count. Between two ``edges``, all pixels are in one zone.
 """
 
 import numpy as np
 
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.kernels.jit import kernel
+from sparsecorr_cli.kernels.vectors import add_each_bit, count_bits
 
 GROUP = 32
+# Up to this many lit zones in a frame, their pairs are quicker than whole rows.
+_FEW_ZONES = 12
 
 
 @kernel
 def _close_group(sums: Array, totals: Array, count: int, lit: Array) -> None:
-    """Add one group's (32, Z + 1) totals, and clear them."""
+    """Add one group's (33, Z + 1) totals, and clear them. The last row is room for their sum."""
     zones = totals.shape[1]
-    whole = np.zeros(zones)
     for frame in range(GROUP):
         found = 0
         for zone in range(zones):
             lit[found] = zone
             found += totals[frame, zone] != 0
-        for a in lit[:found]:
-            whole[a] += totals[frame, a]
-            for b in lit[:found]:
-                sums[0, a, b] += totals[frame, a] * totals[frame, b]
+        for first in range(found):
+            a = lit[first]
+            total = totals[frame, a]
+            totals[GROUP, a] += total
+            if found > _FEW_ZONES:
+                for b in range(zones):
+                    sums[0, a, b] += total * totals[frame, b]
+            else:
+                for second in range(found):
+                    sums[0, a, lit[second]] += total * totals[frame, lit[second]]
     for a in range(zones):
-        sums[2, 0, a] += whole[a]
-        mean = whole[a] / max(count, 1)
-        for b in range(zones):
-            sums[1, a, b] += mean * whole[b]
-    totals[:] = 0
+        sums[2, 0, a] += totals[GROUP, a]
+        mean = totals[GROUP, a] / max(count, 1)
+        for b in range(zones if mean else 0):
+            sums[1, a, b] += mean * totals[GROUP, b]
+    for frame in range(GROUP + 1):
+        for zone in range(zones):
+            totals[frame, zone] = 0
 
 
 @kernel
-def add_dense(sums: Array, values: Array, reference: Array, kept: Array, zone: Array) -> None:
+def add_dense(
+    sums: Array, values: Array, reference: Array, kept: Array, zone: Array, edges: Array
+) -> None:
     """``values`` is (frames, P), and ``reference`` (P) is taken from each frame."""
     pixels = len(zone)
-    totals, lit = np.zeros((GROUP, sums.shape[1])), np.zeros(sums.shape[1] + 1, np.int64)
-    edges = np.append(np.append(0, np.flatnonzero(zone[1:] != zone[:-1]) + 1), pixels)
-    edges, x = edges.astype(np.uint64), np.zeros(pixels)
+    totals, lit = np.zeros((GROUP + 1, sums.shape[1])), np.zeros(sums.shape[1] + 1, np.uint64)
+    x = np.zeros(pixels)
     for first in range(0, len(values), GROUP):
         linear, squares, count = np.zeros(pixels), np.zeros(pixels), 0
         for frame in range(first, min(first + GROUP, len(values))):
@@ -50,9 +61,9 @@ def add_dense(sums: Array, values: Array, reference: Array, kept: Array, zone: A
                 continue
             count += 1
             for pixel in range(pixels):
-                x[pixel] = values[frame, pixel] - reference[pixel]
-                linear[pixel] += x[pixel]
-                squares[pixel] += x[pixel] * x[pixel]
+                x[pixel] = value = values[frame, pixel] - reference[pixel]
+                linear[pixel] += value
+                squares[pixel] += value * value
             for run in range(len(edges) - 1):
                 total = 0.0
                 for pixel in range(edges[run], edges[run + 1]):
@@ -64,11 +75,9 @@ def add_dense(sums: Array, values: Array, reference: Array, kept: Array, zone: A
 
 
 @kernel
-def add_bits(sums: Array, words: Array, kept: Array, zone: Array) -> None:
+def add_bits(sums: Array, words: Array, kept: Array, zone: Array, edges: Array) -> None:
     """``words`` is (groups, P), with frame t of a group in bit t."""
-    totals, lit = np.zeros((GROUP, sums.shape[1])), np.zeros(sums.shape[1] + 1, np.int64)
-    edges = np.append(np.append(0, np.flatnonzero(zone[1:] != zone[:-1]) + 1), len(zone))
-    edges, bits = edges.astype(np.uint64), np.arange(GROUP).astype(np.uint32)
+    totals, lit = np.zeros((GROUP + 1, sums.shape[1])), np.zeros(sums.shape[1] + 1, np.uint64)
     counts = np.zeros((sums.shape[1], GROUP), np.uint32)
     for group in range(len(words)):
         mask, count = 0, 0
@@ -76,16 +85,13 @@ def add_bits(sums: Array, words: Array, kept: Array, zone: Array) -> None:
             mask |= int(kept[GROUP * group + bit]) << bit
             count += kept[GROUP * group + bit]
         for run in range(len(edges) - 1):
-            row, squares = counts[zone[edges[run]]], 0.0
+            here, scatter = zone[edges[run]], np.int64(0)
             for pixel in range(edges[run], edges[run + 1]):
                 word = np.uint32(words[group, pixel] & mask)
-                for bit in range(GROUP):
-                    row[bit] += np.uint32(word >> bits[bit]) & np.uint32(1)
-                ones = word - ((word >> 1) & 0x55555555)
-                ones = (ones & 0x33333333) + ((ones >> 2) & 0x33333333)
-                ones = (((ones + (ones >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24) & 0xFF
-                squares += ones * (count - ones)
-            sums[2, 1, zone[edges[run]]] += squares / max(count, 1)
+                add_each_bit(counts, here * GROUP, word)
+                ones = np.int64(count_bits(word))
+                scatter += ones * (count - ones)
+            sums[2, 1, here] += scatter / max(count, 1)
         for a in range(len(counts)):
             for bit in range(GROUP):
                 totals[bit, a], counts[a, bit] = counts[a, bit], 0
@@ -97,7 +103,7 @@ def add_events(
     sums: Array, bounds: Array, pixels: Array, values: Array, kept: Array, zone: Array
 ) -> None:
     """Frame t holds the events ``bounds[t]:bounds[t + 1]``."""
-    totals, lit = np.zeros((GROUP, sums.shape[1])), np.zeros(sums.shape[1] + 1, np.int64)
+    totals, lit = np.zeros((GROUP + 1, sums.shape[1])), np.zeros(sums.shape[1] + 1, np.uint64)
     linear = np.zeros(len(zone))
     for first in range(0, len(kept), GROUP):
         last, count = min(first + GROUP, len(kept)), 0
@@ -106,11 +112,12 @@ def add_events(
                 continue
             count += 1
             for event in range(bounds[frame], bounds[frame + 1]):
-                pixel, value = pixels[event], float(values[event])
+                pixel, value = np.uint32(pixels[event]), float(values[event])
                 totals[frame - first, zone[pixel]] += value
                 linear[pixel] += value
                 sums[2, 1, zone[pixel]] += value * value
-        for pixel in pixels[bounds[first] : bounds[last]]:
+        for event in range(bounds[first], bounds[last]):
+            pixel = np.uint32(pixels[event])
             sums[2, 1, zone[pixel]] -= linear[pixel] ** 2 / max(count, 1)
             linear[pixel] = 0
         _close_group(sums, totals, count, lit)

@@ -115,6 +115,43 @@ def test_counts_are_summed_exactly_by_threads(occupancy):
     assert np.array_equal(found, x.T @ x)
 
 
+@pytest.mark.parametrize("two_beams", [False, True])
+@pytest.mark.parametrize("reach", [4095, 4096, 8191, 8192, 16_383])
+def test_whole_counts_are_exact_at_the_limits_of_each_scheme(reach, two_beams):
+    rng = np.random.default_rng(0)
+    frames = rng.integers(-99, 100, (512, 14, 41)).astype(np.int16)
+    # Outliers in the same step of every part, so that sums and differences of them are formed.
+    extreme = frames.reshape(4, 128, 14, 41)[:, 0 : 3 if reach < 9000 else 1 : 2]
+    extreme[:] = reach * rng.choice([-1, 1], extreme.shape)
+    layout = Layout.of_frame((14, 41), "minus", two_beams=two_beams)
+    sums = PartialSums.empty(layout)
+    sums.add(chunks.DenseFrames(frames))
+    x = frames.reshape(len(frames), -1).astype(np.float64)
+    want = (x.T @ x)[:287, 287:] if two_beams else x.T @ x
+    found = [square_rows(sums.products, layout, row) for row in range(layout.height)]
+    assert np.array_equal(np.concatenate(found), want)
+
+
+def test_counts_outgrow_32_bits_by_adding_by_merging_and_when_stored():
+    layout, frames = Layout(1, 2, "minus"), np.full((20_000, 1, 2), 255, np.uint8)
+    events = chunks.encode(frames, chunks.EventFrames)
+    half, added, merged = (PartialSums.empty(layout) for _ in range(3))
+    half.add(events)
+    for _ in range(2):
+        added.add(events)
+        merged.merge(half)
+    for sums, copies in (half, 1), (added, 2), (merged, 2):
+        stored = sums.compact()
+        stored.expand()
+        assert np.all(stored.products == copies * 20_000 * 255**2)
+    few = PartialSums.empty(layout)
+    few.add(events.take(np.arange(1)))
+    few = few.compact()
+    assert few.products.dtype == np.uint16
+    few.add(events)
+    assert np.all(few.products == 20_001 * 255**2)
+
+
 @pytest.mark.parametrize(
     ("occupancy", "top", "form"),
     [(0.003, 1, "events"), (0.003, 3, "events"), (0.1, 1, "bits"), (0.5, 900, "dense")],
