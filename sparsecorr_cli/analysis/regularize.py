@@ -48,10 +48,10 @@ class SparseMatrix:
 
     def times(self, vector: Array) -> Array:
         """The whole symmetric matrix applied to a vector of P values."""
-        shares = np.zeros((thread_count(), len(vector)))
-        arrays = shares, self.indptr, self.indices, self.data, vector
+        shares = np.zeros((thread_count(), len(vector)), self.data.dtype)
+        arrays = shares, self.indptr, self.indices, self.data, vector.astype(shares.dtype)
         in_parts(views.add_sparse_product, *arrays, size=len(self.data))
-        return np.asarray(shares.sum(axis=0))
+        return np.asarray(shares.sum(axis=0, dtype=np.float64))
 
     def projection(self, further_tau: float = 0.0) -> Array:
         """Eq. 8 over ``layout.box``; of the solution for a threshold ``further_tau`` higher."""
