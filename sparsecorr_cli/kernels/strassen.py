@@ -95,9 +95,8 @@ def add_group_products(
     tiles: Array, rows: Array, left: Array, right: Array, weights: Array, group: int
 ) -> None:
     """Add the products of one group's ``left`` operands with the ``right`` of it and all later."""
-    width, flat = tiles.shape[1], tiles.reshape(-1)
     groups, products, panels, steps, _ = right.shape
-    side, size, pixels = panels * PATCH_COLUMNS, steps * PATCH_COLUMNS, len(rows) * width
+    width, side, size = tiles.shape[1], panels * PATCH_COLUMNS, steps * PATCH_COLUMNS
     n, first = GROUP_PIXELS // side, group * GROUP_PIXELS
     # Each patch fetches its share of the next product's operands.
     share = size * PATCH_ROWS // side
@@ -122,18 +121,22 @@ def add_group_products(
                 corner = (part // n * GROUP_PIXELS + part % n) * side
                 for row in range(side * (weight != 0)):
                     add_run(block, corner + row * GROUP_PIXELS, found, row * side, side, weight)
-        begin = other * GROUP_PIXELS
-        end = min(begin + GROUP_PIXELS, pixels)
-        for i in range(first, min(first + GROUP_PIXELS, pixels)):
-            y1, x1 = divmod(i, width)
-            at = (i - first) * GROUP_PIXELS - begin
-            for y2 in range(max(rows[y1, 1], begin // width), (end - 1) // width + 1):
-                low, high = max(y2 * width, begin), min((y2 + 1) * width, end)
-                tile = rows[y1, 0] + y2 - rows[y1, 1]
-                add_run(
-                    flat, (tile * width + x1 - y2) * width + low, block, at + low, high - low, 1
-                )
-                if y2 == y1 and other != group:
-                    # The tile of a row with itself holds both orders.
-                    for j in range(low, high):
-                        tiles[tile, j - y2 * width, x1] += block[at + j]
+        _add_block(tiles, rows, block, first, other * GROUP_PIXELS)
+
+
+@kernel
+def _add_block(tiles: Array, rows: Array, block: Array, first: int, begin: int) -> None:
+    """``block`` pairs the group from pixel ``first`` on with that from ``begin`` on."""
+    width, flat = tiles.shape[1], tiles.reshape(-1)
+    pixels = len(rows) * width
+    end = min(begin + GROUP_PIXELS, pixels)
+    for i in range(first, min(first + GROUP_PIXELS, pixels)):
+        y1, x1, at = i // width, i % width, (i - first) * GROUP_PIXELS - begin
+        for y2 in range(max(rows[y1, 1], begin // width), (end - 1) // width + 1):
+            low, high = max(y2 * width, begin), min((y2 + 1) * width, end)
+            tile = rows[y1, 0] + y2 - rows[y1, 1]
+            add_run(flat, (tile * width + x1 - y2) * width + low, block, at + low, high - low, 1)
+            if y2 == y1 and begin != first:
+                # The tile of a row with itself holds both orders.
+                for j in range(low, high):
+                    tiles[tile, j - y2 * width, x1] += block[at + j]
