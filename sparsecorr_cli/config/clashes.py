@@ -24,7 +24,7 @@ def clashes(name: str, arm: dict[str, Any], camera: dict[str, Any]) -> Iterator[
 
 def without_matrix(arms: Iterable[dict[str, Any]], data: dict[str, Any]) -> Iterator[Clash]:
     """``data`` is the whole config."""
-    if BOOLEAN.get(word((data.get("covariance") or {}).get("matrix"))) is not False:
+    if BOOLEAN.get(word((data.get("covariance") or {}).get("matrix", True))) is not False:
         return
     if any(arm.get("matrices") is not None for arm in arms):
         yield ("covariance", "matrix"), "false is for frames, not for stored matrices; remove it"
