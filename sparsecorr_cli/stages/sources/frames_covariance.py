@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import h5py
 import numpy as np
 
 from sparsecorr_cli.acquisition.centring import find_centre
@@ -83,23 +84,33 @@ def compute(job: Job) -> None:
     )
     state = StateWriter(basis, partial)
     address = job.config.compute.scheduler
-    with workers.cluster(address) if address else workers.threads() as pool:
+    with (
+        workers.cluster(address) if address else workers.threads() as pool,
+        workers.threads(1) as aside,
+    ):
         gathered = _gather(job, task, gathered, state, pool)
-        totals = gather_totals(task, gathered.blocks, known_totals(earlier, basis, selection), pool)
-    checks = Checks(totals, _darks(job, manifest, selection))
-    summary = _summary(gathered.sums, manifest, selection, int(joined.sum()))
-    with job.output(signal="mean", units=_UNITS) as file:
-        if isinstance(gathered, Accumulation):
-            tiles = gathered.sums.covariance(dark=task.dark)
-            write_matrix(file, tiles, basis.layout)
-            gathered.snapshot(tiles)
-            del tiles
-        else:
-            gathered.mark(task.dark)
-        write_record(file, replace(summary, has_matrix=basis.has_matrix))
-        state.write(file, gathered)
-        write_record(file.create_group("checks"), checks)
+        known = known_totals(earlier, basis, selection)
+        # Writing keeps only one core busy.
+        totals = aside.submit(gather_totals, task, gathered.blocks, known, pool)
+        with job.output(signal="mean", units=_UNITS) as file:
+            _write_sums(file, gathered, task, state)
+            summary = _summary(gathered.sums, manifest, selection, int(joined.sum()))
+            write_record(file, replace(summary, has_matrix=basis.has_matrix))
+            checks = Checks(aside.result(totals), _darks(job, manifest, selection))
+            write_record(file.create_group("checks"), checks)
     partial.unlink(missing_ok=True)
+
+
+def _write_sums(file: h5py.File, gathered: Pass[Any], task: Task, state: StateWriter) -> None:
+    """With the last snapshot, which uses up the matrix once that is written."""
+    if isinstance(gathered, Accumulation):
+        tiles = gathered.sums.covariance(dark=task.dark)
+        write_matrix(file, tiles, task.layout)
+        gathered.snapshot(tiles)
+        del tiles
+    else:
+        gathered.mark(task.dark)
+    state.write(file, gathered)
 
 
 def _seam(manifest: Manifest) -> Array:
