@@ -1,4 +1,9 @@
+import gc
 import os
 
 # The tests run side by side, and BLAS threads that wait for a core slow all of them down.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Or every process that a test starts would compile the package's source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# As the command does, which most tests call without its ``main``.
+gc.set_threshold(200_000)
