@@ -109,15 +109,17 @@ class _Spectra:
         self._layout, self._period = layout, _period(layout)
         self._plans = [fourier.plan(length) for length in self._period]
         self._sums = np.zeros((self._period[1] // 2 + 1, self._period[0], 2), np.complex128)
-        self._near = Projected.zero(layout).near
+        self._box = box = _boxes(layout)[1]
+        pixels = (box.rows // 2 + 1, box.columns // 2 + 1) if box.rows else (0, 0)
+        self._near = np.zeros((*pixels, 2, 2))
         shape = layout.frame_shape[0], self._period[1], LANES
         self.work = aligned_zeros(shape, np.float32)
 
     def add_work(self) -> None:
         """The frames in ``work`` are used up."""
-        layout, box = self._layout, self._layout.box
+        layout, box = self._layout, self._box
         if not layout.two_beams:
-            spectra.add_near(self._near, self.work, box.top, box.left, layout.width)
+            spectra.add_near(self._near, self.work, box.top // 2, box.left // 2, layout.width)
         spectra.add_spectra(self._sums.view(np.float64), self.work, len(layout.beams), *self._plans)
 
     def projected(self) -> Projected:
@@ -128,7 +130,10 @@ class _Spectra:
             else np.zeros((box.rows, box.columns))
             for spectrum, kind, box in zip(self._sums.T, _KINDS, _boxes(layout), strict=True)
         )
-        return _without_self_pairs(layout, minus, plus, self._near)
+        rows, columns = self._near.shape[:2]
+        near = self._near.swapaxes(1, 2).reshape(2 * rows, 2 * columns)
+        near = near[self._box.top % 2 :, self._box.left % 2 :][: plus.shape[0], : plus.shape[1]]
+        return _without_self_pairs(layout, minus, plus, near)
 
 
 def _by_transform(

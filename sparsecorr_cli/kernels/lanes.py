@@ -114,3 +114,49 @@ def total(_context: Any, value: Any) -> Any:
         return builder.call(add, [_VECTOR.element(-0.0), args[0]], fastmath=("reassoc",))
 
     return types.float32(value), generate
+
+
+def _pick(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    indices = ir.VectorType(_INDICES.element, len(order))
+    return builder.shuffle_vector(first, second, indices(order))
+
+
+@_inline
+def woven(_context: Any, first: Any, second: Any) -> Any:
+    """The lanes of the two in turn, as two vectors."""
+    pair = types.UniTuple(_LANES, 2)
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        order = [lane + side for lane in range(LANES) for side in (0, LANES)]
+        halves = [_pick(builder, args[0], args[1], order[k : k + LANES]) for k in (0, LANES)]
+        return context.make_tuple(builder, pair, halves)
+
+    return pair(first, second), generate
+
+
+@_inline
+def add_totals(_context: Any, sums: Any, at: Any, four: Any) -> Any:
+    """Add the sum of the lanes of each to row ``at`` of contiguous float64 (any, 4).
+
+    Together they take little longer than one ``total``.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def folded(first: Any, second: Any) -> Any:
+            """Each four lanes become two sums of each vector's, in turn."""
+            order = [k + lane for k in range(0, LANES, 4) for lane in (0, LANES, 1, LANES + 1)]
+            low, high = (_pick(builder, first, second, [k + up for k in order]) for up in (0, 2))
+            return builder.fadd(low, high)
+
+        a, b, c, d = cgutils.unpack_tuple(builder, args[2])
+        found = folded(folded(a, c), folded(b, d))
+        for count in LANES // 2, LANES // 4:
+            halves = (list(range(start, start + count)) for start in (0, count))
+            found = builder.fadd(*(_pick(builder, found, found, half) for half in halves))
+        wide = ir.VectorType(ir.DoubleType(), 4)
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        row = builder.gep(builder.bitcast(data, wide.as_pointer()), [args[1]])
+        added = builder.fadd(builder.load(row, align=8), builder.fpext(found, wide))
+        builder.store(added, row, align=8)
+
+    return types.void(sums, types.intp, four), generate

@@ -9,20 +9,38 @@ import numpy as np
 from sparsecorr_cli.arrays import Array
 from sparsecorr_cli.kernels.fourier import Plan, transform
 from sparsecorr_cli.kernels.jit import kernel
-from sparsecorr_cli.kernels.lanes import LANES, Lanes, get, of_bits, put, spread, total, turned
+from sparsecorr_cli.kernels.lanes import (
+    LANES,
+    Lanes,
+    add_totals,
+    get,
+    of_bits,
+    put,
+    spread,
+    total,
+    turned,
+    woven,
+)
 
 
 @kernel
 def load_values(work: Array, frames: Array, reference: Array) -> None:
     """Up to LANES frames less the reference; the other lanes are zero."""
     count, height, width = frames.shape
+    half, period = (width + 1) // 2, work.shape[1]
+    # One image row of each frame. Four perfect shuffles put its sixteen frames side by side.
+    rows = np.zeros((5, LANES, 2 * half), np.float32)
     for y in range(height):
         for frame in range(count):
             for x in range(width):
-                work[y, x, frame] = frames[frame, y, x] - reference[y, x]
-        work[y, :width, count:] = 0
-        for x in range(width, work.shape[1]):
-            put(work, y * work.shape[1] + x, spread(0))
+                rows[0, frame, x] = frames[frame, y, x] - reference[y, x]
+        for start in range(0, 8 * half, 2 * half):
+            for k in range(half):
+                low, high = woven(get(rows, start + k), get(rows, start + half + k))
+                put(rows, start + 2 * (half + k), low)
+                put(rows, start + 2 * (half + k) + 1, high)
+        for x in range(period):
+            put(work, y * period + x, get(rows, 8 * half + x) if x < width else spread(0))
 
 
 @kernel
@@ -66,31 +84,31 @@ def sum_in_bins(binned: Array, work: Array, beams: int, width: int, side: int) -
 def add_near(near: Array, work: Array, top: int, left: int, width: int) -> None:
     """Add the sum projection of the pixels within two of each other, and of each with itself.
 
-    ``near`` is a box of it. The pairs of bin (2y, 2x) lie on either side of pixel (y, x), and those
-    of an odd bin on either side of its next edge or corner.
+    ``near`` is (rows, columns, 2, 2): the bins from (2y, 2x) on, for the pixels (y, x) from
+    (``top``, ``left``) on. The pairs of bin (2y, 2x) lie on either side of that pixel, and those of
+    an odd bin on either side of its next edge or corner.
     """
     height, period = work.shape[:2]
-    bottom, right, zero = top + near.shape[0], left + near.shape[1], spread(0)
+    rows, columns = near.shape[:2]
+    zero, two = spread(0), spread(2)
 
     def pixel(y: int, x: int) -> Lanes:
         return get(work, y * period + x) if 0 <= y < height and 0 <= x < width else zero
 
-    def add(row: int, column: int, products: Lanes) -> None:
-        if top <= row < bottom and left <= column < right:
-            near[np.uint64(row - top), np.uint64(column - left)] += total(products)
-
-    for y in range(top // 2, (bottom + 1) // 2):
-        x = left // 2
-        b, e, h = pixel(y - 1, x - 1), pixel(y, x - 1), pixel(y + 1, x - 1)
-        c, f, i = pixel(y - 1, x), pixel(y, x), pixel(y + 1, x)
-        for x in range(left // 2, (right + 1) // 2):
+    for y in range(top, top + rows):
+        b, e, h = pixel(y - 1, left - 1), pixel(y, left - 1), pixel(y + 1, left - 1)
+        c, f, i = pixel(y - 1, left), pixel(y, left), pixel(y + 1, left)
+        for x in range(left, left + columns):
             # The 3×3 pixels around (y, x), in reading order.
             a, d, g, b, e, h = b, e, h, c, f, i
             c, f, i = pixel(y - 1, x + 1), pixel(y, x + 1), pixel(y + 1, x + 1)
-            add(2 * y, 2 * x, e * e + spread(2) * (a * i + b * h + c * g + d * f))
-            add(2 * y, 2 * x + 1, spread(2) * (b * i + e * f + h * c))
-            add(2 * y + 1, 2 * x, spread(2) * (d * i + e * h + f * g))
-            add(2 * y + 1, 2 * x + 1, spread(2) * (e * i + f * h))
+            bins = (
+                e * e + two * (a * i + b * h + c * g + d * f),
+                two * (b * i + e * f + h * c),
+                two * (d * i + e * h + f * g),
+                two * (e * i + f * h),
+            )
+            add_totals(near, (y - top) * columns + x - left, bins)
 
 
 @kernel
@@ -117,11 +135,9 @@ def add_spectra(spectra: Array, work: Array, beams: int, along_y: Plan, along_x:
             # At k and at -k. Between them, they part the two real frames of each complex one.
             s, t = get(columns, ahead), get(columns, behind)
             u, v = get(columns, idler + ahead), get(columns, idler + behind)
-            spectra[kx, ky, 0] += total(s * u + t * v)
-            if beams == 2:
-                spectra[kx, ky, 1] += total(turned(s) * u - turned(t) * v)
-            spectra[kx, ky, 2] += total(s * v + t * u)
-            spectra[kx, ky, 3] += total(turned(s) * v - turned(t) * u)
+            crossed = turned(s) * u - turned(t) * v if beams == 2 else spread(0)
+            parts = s * u + t * v, crossed, s * v + t * u, turned(s) * v - turned(t) * u
+            add_totals(spectra, kx * period_y + ky, parts)
 
 
 @kernel

@@ -98,3 +98,16 @@ def test_projections_equal_those_of_the_matrix(name, kind, two_beams, band_px, m
     assert np.array_equal(block.linear, (frames - reference).sum(axis=0))
     np.testing.assert_allclose(first.sums.variance, frames.var(axis=0), rtol=1e-6)
     np.testing.assert_allclose(first.sums.mean, frames.mean(axis=0))
+
+
+@pytest.mark.parametrize("shape", [(11, 13), (12, 17), (13, 32)])
+@pytest.mark.parametrize("centre_px", [(8, 14), (9, 14), (8, 15), (1, 2), (19, 23)])
+def test_the_near_pairs_land_in_a_box_at_any_corner(shape, centre_px):
+    frames = np.random.default_rng(4).integers(0, 50, (21, *shape), np.uint16)
+    layout = Layout(*shape, "sum", 4, centre_px)
+    found = direct.project_frames(
+        DenseFrames(frames), layout, np.zeros(shape), np.ones(shape, bool)
+    )
+    flat = frames.reshape(21, -1).astype(float)
+    every, far = (projected(flat.T @ flat, shape, "sum", False, px) for px in (0, NEAR_PX + 1))
+    assert np.array_equal(found.fine.near, (every - far)[layout.box.slices])
