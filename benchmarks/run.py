@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md: ``python -m benchmarks.run [CASE...]``.
+"""Measures the figures of docs/performance.md: ``python -m benchmarks.run [CASE...]``.
 
 This process stays small, because a child's peak memory starts from its parent's.
 """
@@ -46,7 +46,7 @@ def race(name: str, title_end: str = "") -> Iterator[str]:
     yield f"| **{title}{title_end}** | | | | |"
     for label, costs, note in (
         ("reading the files", reads, ""),
-        ("the script", scripts, ""),
+        ("the script", scripts, f"; BLAS kernels: {_blas_kernels()}"),
         (
             "`run`",
             runs,
@@ -56,6 +56,15 @@ def race(name: str, title_end: str = "") -> Iterator[str]:
     ):
         ratio = median(scripts).wall_s / median(costs).wall_s
         yield row(label, median(costs), 2 * frames, f"{ratio:.1f}×{note}")
+
+
+def _blas_kernels() -> str:
+    """OpenBLAS may pick those of an older processor, which slows the script."""
+    script = (
+        "import numpy, threadpoolctl;"
+        "print(*(blas.get('architecture') for blas in threadpoolctl.threadpool_info()))"
+    )
+    return output_of("-c", script).strip()
 
 
 def _certificate(folder: Path) -> dict:
