@@ -109,15 +109,17 @@ class _Spectra:
         self._layout, self._period = layout, _period(layout)
         self._plans = [fourier.plan(length) for length in self._period]
         self._sums = np.zeros((self._period[1] // 2 + 1, self._period[0], 2), np.complex128)
-        self._box = box = _boxes(layout)[1]
-        pixels = (box.rows // 2 + 1, box.columns // 2 + 1) if box.rows else (0, 0)
-        self._near = np.zeros((*pixels, 2, 2))
+        box = _boxes(layout)[1]
+        # The kernel fills 2×2 bins for each pixel, so its box begins and ends on even bins.
+        rows, columns = box.rows // 2 + 1, box.columns // 2 + 1
+        self._near_box = Box(box.top // 2 * 2, box.left // 2 * 2, 2 * rows, 2 * columns)
+        self._near = np.zeros((rows, columns, 2, 2))
         shape = layout.frame_shape[0], self._period[1], LANES
         self.work = aligned_zeros(shape, np.float32)
 
     def add_work(self) -> None:
         """The frames in ``work`` are used up."""
-        layout, box = self._layout, self._box
+        layout, box = self._layout, self._near_box
         if not layout.two_beams:
             spectra.add_near(self._near, self.work, box.top // 2, box.left // 2, layout.width)
         spectra.add_spectra(self._sums.view(np.float64), self.work, len(layout.beams), *self._plans)
@@ -130,10 +132,9 @@ class _Spectra:
             else np.zeros((box.rows, box.columns))
             for spectrum, kind, box in zip(self._sums.T, _KINDS, _boxes(layout), strict=True)
         )
-        rows, columns = self._near.shape[:2]
-        near = self._near.swapaxes(1, 2).reshape(2 * rows, 2 * columns)
-        near = near[self._box.top % 2 :, self._box.left % 2 :][: plus.shape[0], : plus.shape[1]]
-        return _without_self_pairs(layout, minus, plus, near)
+        near = self._near.swapaxes(1, 2).reshape(self._near_box.rows, self._near_box.columns)
+        kept = _boxes(layout)[1].within(self._near_box)
+        return _without_self_pairs(layout, minus, plus, near[kept])
 
 
 def _by_transform(

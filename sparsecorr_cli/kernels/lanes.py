@@ -47,9 +47,14 @@ def _inline(function: Callable[..., Any]) -> Any:
     return intrinsic(function)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _pick(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    indices = ir.VectorType(_INDICES.element, len(order))
+    return builder.shuffle_vector(first, second, indices(order))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, row: Any = _VECTOR) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [args[1]])
+    return builder.gep(builder.bitcast(data, row.as_pointer()), [args[1]])
 
 
 @_inline
@@ -97,8 +102,8 @@ def turned(_context: Any, value: Any) -> Any:
     """The eight complex numbers times -i."""
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        order = _INDICES(list(range(LANES // 2, LANES // 2 + LANES)))
-        return builder.shuffle_vector(args[0], builder.fneg(args[0]), order)
+        order = list(range(LANES // 2, LANES // 2 + LANES))
+        return _pick(builder, args[0], builder.fneg(args[0]), order)
 
     return _LANES(value), generate
 
@@ -114,11 +119,6 @@ def total(_context: Any, value: Any) -> Any:
         return builder.call(add, [_VECTOR.element(-0.0), args[0]], fastmath=("reassoc",))
 
     return types.float32(value), generate
-
-
-def _pick(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    indices = ir.VectorType(_INDICES.element, len(order))
-    return builder.shuffle_vector(first, second, indices(order))
 
 
 @_inline
@@ -154,8 +154,7 @@ def add_totals(_context: Any, sums: Any, at: Any, four: Any) -> Any:
             halves = (list(range(start, start + count)) for start in (0, count))
             found = builder.fadd(*(_pick(builder, found, found, half) for half in halves))
         wide = ir.VectorType(ir.DoubleType(), 4)
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        row = builder.gep(builder.bitcast(data, wide.as_pointer()), [args[1]])
+        row = _address(context, builder, signature, args, wide)
         added = builder.fadd(builder.load(row, align=8), builder.fpext(found, wide))
         builder.store(added, row, align=8)
 
